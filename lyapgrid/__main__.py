@@ -1,0 +1,6 @@
+"""`python -m lyapgrid`."""
+
+from lyapgrid.cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

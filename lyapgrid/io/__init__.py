@@ -1,0 +1,1 @@
+"""Study files, case importers and time series."""

@@ -1,0 +1,1 @@
+"""The audit, the slot loop, results and their files."""

@@ -1,0 +1,1 @@
+"""A parametric Pyomo model compiled to arrays, and the back ends that solve it."""

@@ -1,0 +1,95 @@
+"""What an online policy sees in a slot: the present, the past and the forecasts."""
+
+from collections.abc import Callable
+from datetime import datetime
+
+import numpy as np
+
+from lyapgrid.system.records import Inputs, Layout, State
+from lyapgrid.system.schema import Array
+
+PAST_DAYS = 7
+
+Announced = Callable[[int], Array]  # forecasts for the next n slots, NaN where there is none
+
+
+class History:
+    """The inputs of the last week and of the present slot."""
+
+    def __init__(self, layout: Layout, slots_per_day: int) -> None:
+        self.layout, self.slots_per_day = layout, slots_per_day
+        self._keep = PAST_DAYS * slots_per_day + 1
+        self._rows: list[Array] = []
+
+    def append(self, values: Array) -> None:
+        self._rows.append(values)
+        if len(self._rows) > 2 * self._keep:
+            del self._rows[: -self._keep]
+
+    def drop_last(self) -> None:
+        self._rows.pop()
+
+    def recent(self) -> Array:
+        """One row per slot, the oldest first."""
+        rows = self._rows[-self._keep :]
+        return np.array(rows).reshape(len(rows), self.layout.size)
+
+    def forecast(self, slots: int) -> Array:
+        """For each coming slot, the mean at that time of day; the present value before there is one."""
+        recent, day = self.recent(), self.slots_per_day
+        rows = len(recent) - 1 + (np.arange(slots) % day + 1)[:, None] - day * np.arange(1, PAST_DAYS + 1)
+        seen = rows >= 0
+        total = (recent[np.maximum(rows, 0)] * seen[..., None]).sum(axis=1)
+        count = seen.sum(axis=1, keepdims=True)
+        return np.where(count > 0, total / np.maximum(count, 1), recent[-1])
+
+
+class Observation:
+    """One slot as a policy sees it. All arrays are read-only.
+
+    `slot` counts from the controller's first slot, `inputs` are the present loads, renewables and
+    prices, and `state` holds the storage levels at the slot's start.
+    """
+
+    __slots__ = ("_announced", "_history", "inputs", "slot", "state", "time")
+
+    def __init__(
+        self,
+        slot: int,
+        time: datetime,
+        inputs: Inputs,
+        state: State,
+        history: History,
+        announced: Announced | None = None,
+    ) -> None:
+        self.slot, self.time, self.inputs, self.state = slot, time, inputs, state
+        self._history, self._announced = history, announced
+
+    @property
+    def slot_of_day(self) -> int:
+        """Which slot of its day this is, by the clock of `time`."""
+        seconds = 3600 * self.time.hour + 60 * self.time.minute + self.time.second
+        return seconds * self._history.slots_per_day // 86_400
+
+    @property
+    def past(self) -> Inputs:
+        """The inputs of up to a week before this slot, one row per slot, the oldest first."""
+        return self._read_only(self._history.recent()[:-1])
+
+    def announced(self, slots: int) -> Inputs:
+        """The study's own forecasts for the next slots, one row each, with NaN where it has none."""
+        if self._announced is None:
+            return self._read_only(np.full((slots, self.inputs.layout.size), np.nan))
+        return self._read_only(self._announced(slots))
+
+    def forecast(self, slots: int) -> Inputs:
+        """The next slots, one row each: the study's forecasts, else the last week's mean by time of day."""
+        values = self.announced(slots).values
+        missing = np.isnan(values)
+        return self._read_only(
+            np.where(missing, self._history.forecast(slots), values) if missing.any() else values
+        )
+
+    def _read_only(self, values: Array) -> Inputs:
+        values.flags.writeable = False
+        return Inputs(self.inputs.layout, values)

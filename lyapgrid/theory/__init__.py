@@ -1,0 +1,1 @@
+"""Parameters and bounds of the papers, as plain functions of numbers."""
