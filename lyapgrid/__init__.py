@@ -21,6 +21,7 @@ _HOMES = {
     "simulation.result": "Result",
     "simulation.simulator": "simulate",
     "simulation.opf": "opf",
+    "simulation.slot_model": "slot_model",
     "simulation.result_files": "load_result",
     "simulation.ac_check": "ac_check",
     "simulation.pandapower_bridge": "pandapower_controller write_dispatch",

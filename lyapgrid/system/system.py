@@ -201,6 +201,11 @@ class System(Schema):
         typical = _typical(sizes, default=100.0)
         return 2.0 ** round(math.log2(typical / min(max(typical, 1.0), 1000.0)))
 
+    @property
+    def tolerance_mw(self) -> float:
+        """The largest violation of the physics that the audit lets pass."""
+        return 1e-5 * self.power_unit
+
     @cached_property
     def typical_price(self) -> float:
         """The size of prices, from declared costs alone. Tie-break terms and solver scaling follow it."""

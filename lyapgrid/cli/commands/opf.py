@@ -1,0 +1,38 @@
+"""Solve one hour's DC optimal power flow of a case, with storage idle and no load shed."""
+
+import argparse
+import json
+
+from lyapgrid.cli import arguments
+from lyapgrid.cli.text_table import amount, text_table
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("case", metavar="CASE", help="a case file, or the name of a pandapower network")
+    arguments.add_solver(parser)
+    parser.add_argument("--json", action="store_true", help="print JSON, with every output, flow and price")
+
+
+def run(args: argparse.Namespace) -> None:
+    from lyapgrid.simulation.opf import opf
+
+    result = opf(args.case, args.solver, solver_options=arguments.solver_options(args))
+    if args.json:
+        totals = {"cost": result.total_cost, "solver": result.solver, "max_violation": result.max_violation}
+        parts = ("generator_mw", "renewable_mw", "branch_mw", "link_mw", "price")
+        tables = {part: result.tables[part].iloc[0].to_dict() for part in parts}
+        print(json.dumps({**totals, "seconds": result.seconds, **tables}, indent=1))
+        return
+    prices = result.price.iloc[0]
+    rows = [
+        ["cost per hour", amount(result.total_cost)],
+        ["load, MW", amount(result.load_mw.to_numpy().sum())],
+        [
+            "generation, MW",
+            amount(result.generator_mw.to_numpy().sum() + result.renewable_mw.to_numpy().sum()),
+        ],
+        [f"lowest price, at bus {prices.idxmin()}", amount(prices.min())],
+        [f"highest price, at bus {prices.idxmax()}", amount(prices.max())],
+        ["solver", result.solver],
+    ]
+    print(text_table(rows))

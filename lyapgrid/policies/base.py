@@ -1,0 +1,151 @@
+"""What a policy is, and what it reports."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+from lyapgrid.errors import SolveError
+from lyapgrid.formulation import build_dispatch_model, value_stored_energy
+from lyapgrid.solvers.dispatch_program import DispatchProgram
+from lyapgrid.solvers.engine import Engine
+from lyapgrid.system import Array, Dispatch, Inputs, Observation, Study, System
+from lyapgrid.system.observation import History
+
+Hook = Callable[[Any, System], None]
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A guarantee: the long-run cost per slot is at most `value` above the best online policy's.
+
+    `holds` says whether its assumptions held on this run, and `reason` why not. `value` is None where
+    the theory gives no number.
+    """
+
+    value: float | None
+    holds: bool
+    reason: str = ""
+
+
+@dataclass
+class Report:
+    """What a policy has to say after a run. `parameters` and `statistics` hold JSON values."""
+
+    parameters: dict[str, Any] = field(default_factory=dict)
+    statistics: dict[str, Any] = field(default_factory=dict)
+    bound: Bound | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+class Policy:
+    """Decides each slot's dispatch. On its own it minimises the slot's cost; subclasses add to that.
+
+    A run works on a copy of the policy, and calls `prepare` and `formulate` once. Each slot it calls
+    `decide`, perhaps again after a failed audit, and then `record`. So whatever a policy learns or
+    counts changes in `record`, and passes through `get_state` and `set_state` to survive a restart.
+    A dataclass's fields are the options that a study file may set.
+    """
+
+    name: ClassVar[str] = "policy"
+    relaxed: bool = False  # whether it may charge and discharge at once
+
+    system: System
+    program: DispatchProgram
+    _engine: Engine
+    _hooks: tuple[Hook, ...] = ()
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "name" not in vars(cls):
+            cls.name = cls.__name__
+
+    def prepare(self, system: System) -> None:
+        """Derive parameters from the system, or raise InputError to refuse it."""
+
+    def formulate(self, model: Any) -> None:
+        """Add mutable parameters, constraints and objective terms to the one-slot Pyomo model."""
+
+    def update(self, observation: Observation) -> None:
+        """Set this slot's values of those parameters: `self.program["name"] = values`."""
+
+    def decide(self, observation: Observation) -> Dispatch:
+        """This slot's dispatch."""
+        self.program.load(observation)
+        self.update(observation)
+        return self.program.solve()
+
+    def record(self, observation: Observation, dispatch: Dispatch) -> None:
+        """Take note of the dispatch that was carried out."""
+
+    def get_state(self) -> dict[str, Any]:
+        """All that `record` has changed, as JSON values."""
+        return {}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        """Carry on from `get_state`."""
+
+    def report(self) -> Report:
+        """The parameters used, and the bound with its verdict on the run so far."""
+        return Report()
+
+    def with_hook(self, hook: Hook) -> Self:
+        """A copy that calls `hook(model, system)` on each of its Pyomo models before it is compiled."""
+        hooked = copy.copy(self)
+        hooked._hooks = (*self._hooks, hook)
+        return hooked
+
+    def build_model(self, study: Study) -> Any:
+        """The Pyomo model of the study's first slot, ready to print, change or solve."""
+        running, system = self._started(study.system, Engine()), study.system
+        history = History(system.input_layout, system.slots_per_day)
+        history.append(study.inputs.values[0])
+        inputs = Inputs(system.input_layout, study.inputs.values[0])
+        first = Observation(0, study.time[0], inputs, system.initial_state(), history, lambda n: study.announced(0, n))
+        return running._model_of(first)
+
+    def _model_of(self, observation: Observation) -> Any:
+        """The model that decides a slot. Some policies choose among several, so the slot is tried."""
+        try:
+            self.decide(observation)
+        except SolveError:
+            if self._engine.last_program is None:
+                raise
+        return (self._engine.last_program or self.program).model
+
+    def _started(self, system: System, engine: Engine) -> Self:
+        """A copy that is ready to run. Hooks are shared, since they may hold anything."""
+        running = copy.deepcopy(self, {id(self._hooks): self._hooks})
+        running.system, running._engine = system, engine
+        running.prepare(system)
+        running._build()
+        return running
+
+    def _build(self) -> None:
+        """Compile the policy's programs. One with several, or with more slots, overrides this."""
+        self.program = self._compile(self.formulate)
+
+    def _formulated(self, formulate: Callable[[Any], None], slots: int = 1) -> Any:
+        model = build_dispatch_model(self.system, slots)
+        model.name = self.name
+        formulate(model)
+        for hook in self._hooks:
+            hook(model, self.system)
+        return model
+
+    def _compile(self, formulate: Callable[[Any], None], slots: int = 1) -> DispatchProgram:
+        return DispatchProgram(self._formulated(formulate, slots), self.system, self._engine)
+
+
+class ValuePolicy(Policy):
+    """A policy that puts a price on stored energy, and leaves the rest to the dispatch."""
+
+    def energy_value(self, observation: Observation) -> Array:
+        """What one more MWh in each storage is worth, in money per MWh."""
+        raise NotImplementedError(f"{type(self).__name__} must define energy_value")
+
+    def formulate(self, model: Any) -> None:
+        value_stored_energy(model)
+
+    def update(self, observation: Observation) -> None:
+        self.program["energy_value"] = self.energy_value(observation)

@@ -1,0 +1,176 @@
+"""The clairvoyant optimum: the same formulation over all slots at once, knowing every value."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pyomo.environ as pyo
+
+from lyapgrid.errors import InputError, SolveError
+from lyapgrid.policies.base import Policy, Report
+from lyapgrid.solvers.backend import INFEASIBLE
+from lyapgrid.solvers.directions import Relaxed, search_directions
+from lyapgrid.solvers.dispatch_program import DispatchProgram
+from lyapgrid.solvers.engine import Engine
+from lyapgrid.solvers.long_horizon import check_memory, solve_long_horizon
+from lyapgrid.system import Array, Dispatch, Observation, Study, System
+
+_SEARCH_BUDGET = 500
+_NOISE = 1e-3  # of a rating: an interior-point solver leaves overlaps this small
+
+
+@dataclass(kw_only=True)
+class Clairvoyant(Policy):
+    """The least cost of the study's own draw: a lower bound for every policy.
+
+    It may charge and discharge a storage at once, which keeps it convex and still a lower bound;
+    `exact` forbids that, at the price of a mixed-integer search.
+    """
+
+    name: ClassVar[str] = "clairvoyant"
+    exact: bool = False
+
+    def prepare(self, system: System) -> None:
+        self.relaxed = not self.exact
+
+    def _build(self) -> None:
+        """Its model spans the study, which arrives with `foresee`."""
+
+    def foresee(self, study: Study) -> None:
+        """Plan every slot."""
+        self._study = study
+        repeatable = self._engine.choice.works_on_arrays and not self._hooks and not study.flexible_loads
+        check_memory(study, in_pyomo=not repeatable)
+        if repeatable:
+            try:
+                self._plan = self._netted(solve_long_horizon(self._formulated(self.formulate), study, self._engine))
+            except SolveError as error:
+                if error.status == INFEASIBLE:
+                    self._fail_early(study)
+                raise
+        else:
+            self._solve_whole()
+        if self.exact and self._overlaps(0.0).any():
+            check_memory(study, in_pyomo=True)
+            self._enforce_directions()
+
+    def _fail_early(self, study: Study) -> None:
+        """Fail again in Pyomo, on the shortest infeasible start of the study, which can be diagnosed."""
+        feasible, infeasible, model = 0, study.slots, self._formulated(self.formulate)
+        while infeasible - feasible > 1:
+            middle = min(2 * feasible + 1, (feasible + infeasible) // 2)
+            try:
+                solve_long_horizon(model, study.window(0, middle), Engine())
+                feasible = middle
+            except SolveError:
+                infeasible = middle
+        self._study = study.window(0, infeasible)
+        check_memory(self._study, in_pyomo=True)
+        self._solve_whole()
+
+    def _whole_program(self, with_directions: bool = False) -> DispatchProgram:
+        def formulate(model: Any) -> None:
+            self.formulate(model)
+            _limit_unserved_share(model, self._study)
+            if with_directions:
+                _choose_directions(model, self._study)
+
+        program = self._compile(formulate, self._study.slots)
+        program.load_state(self._study.initial_state())
+        program.load_inputs(self._study.inputs)
+        return program
+
+    def _solve_whole(self) -> None:
+        self.program = self._whole_program()
+        self._plan = self._netted(self.program.plan(self.program.solution()))
+
+    def _enforce_directions(self) -> None:
+        self.program = program = self._whole_program()
+        limits = program["charge_limit_mw"], program["discharge_limit_mw"]
+        if program.problem.kind == "LP" and not program.compiled.nonlinear:
+            # The integer program picks the directions; solving again with them fixed gives prices.
+            integer = self._whole_program(with_directions=True)
+            charging = integer.solution()[integer.compiled.positions(integer.compiled.model.charging)] > 0.5
+            limits[0][~charging] = limits[1][charging] = 0.0
+            self._plan = self._netted(program.plan(program.solution()))
+            return
+
+        def solve() -> Relaxed:
+            plan = self._netted(program.plan(solution := program.solution()))
+            return Relaxed(solution, program.objective_of(solution), plan.charge_mw, plan.discharge_mw)
+
+        solution, proven = search_directions(solve, limits, solve(), self.system.tolerance_mw, _SEARCH_BUDGET)
+        if not proven:
+            cause = f"with quadratic costs, {_SEARCH_BUDGET} solves did not settle every direction"
+            raise InputError(f"{cause}; run fewer slots, or leave it relaxed", "policy.clairvoyant.exact")
+        self._plan = self._netted(program.plan(solution))
+
+    def _netted(self, plan: Dispatch) -> Dispatch:
+        """Cancel opposite flows where that changes nothing, as an interior-point solver leaves them."""
+        fleet = self.system.fleet
+        if self._hooks or any(term.charge != term.discharge for _, term in self.system.terms.values()):
+            return plan
+        lossless = fleet.mwh_per_charge == fleet.mwh_per_discharge
+        for one, other, which in (
+            (plan.charge_mw, plan.discharge_mw, lossless),
+            (plan.buy_mw, plan.sell_mw, True),
+        ):
+            both = np.maximum(np.minimum(one, other), 0.0) * which
+            one -= both
+            other -= both
+        return plan
+
+    def _overlaps(self, share_of_rating: float) -> np.ndarray:
+        """Which slots have a storage charging and discharging at once."""
+        limit = np.maximum(share_of_rating * self.system.fleet.charge_mw, self.system.tolerance_mw)
+        return np.asarray((np.minimum(self._plan.charge_mw, self._plan.discharge_mw) > limit).any(axis=1))
+
+    def decide(self, observation: Observation) -> Dispatch:
+        if not hasattr(self, "_plan"):
+            raise InputError("the clairvoyant needs the whole study ahead, so only `simulate` can run it")
+        return Dispatch(self._plan.layout, self._plan.values[observation.slot])
+
+    def build_model(self, study: Study) -> Any:
+        """The Pyomo model of all the study's slots."""
+        check_memory(study, in_pyomo=True)
+        running = self._started(study.system, Engine())
+        running._study = study
+        return running._whole_program(with_directions=self.exact).model
+
+    def report(self) -> Report:
+        if not hasattr(self, "_plan"):
+            return Report(parameters={"exact": self.exact})
+        slots = np.flatnonzero(self._overlaps(_NOISE))
+        report = Report(parameters={"exact": self.exact}, statistics={"overlap_slots": slots.tolist()})
+        if slots.size:
+            report.notes.append(
+                f"charges and discharges a storage at once in {slots.size} slots, first at "
+                f"{self._study.time[slots[0]]}, so its cost is a lower bound; exact = true forbids that"
+            )
+        return report
+
+
+def _limit_unserved_share(model: Any, study: Study) -> None:
+    """The mean unserved share of each flexible load is within its limit (Sun et al., eq. 2)."""
+    model.flexible_share.deactivate()
+    loads = {load.name: (load, study.inputs.flexible_mw[:, i]) for i, load in enumerate(study.flexible_loads)}
+
+    def mean_share(m: Any, name: str) -> Any:
+        load, requested = loads[name]
+        typical: Array = requested.mean()  # puts the row in MW, like the others
+        shares = [float(typical / mw) * m.flexible_unserved_mw[t, name] for t, mw in enumerate(requested, 1) if mw > 0]
+        return sum(shares) <= float(typical) * load.unserved_share * study.slots if shares else pyo.Constraint.Skip
+
+    model.flexible_mean_share = pyo.Constraint(model.flexible_loads, rule=mean_share)
+
+
+def _choose_directions(model: Any, study: Study) -> None:
+    """A binary per storage and slot allows either charging or discharging."""
+    units, index = {unit.name: unit for unit in study.storages}, (model.slots, model.storages)
+    model.charging = pyo.Var(*index, within=pyo.Binary)
+    model.charge_only_if = pyo.Constraint(
+        *index, rule=lambda m, t, s: m.charge_mw[t, s] <= units[s].charge_mw * m.charging[t, s]
+    )
+    model.discharge_only_if = pyo.Constraint(
+        *index, rule=lambda m, t, s: m.discharge_mw[t, s] <= units[s].discharge_mw * (1 - m.charging[t, s])
+    )

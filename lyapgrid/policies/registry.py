@@ -1,0 +1,92 @@
+"""Policies by name, with their options from a study file."""
+
+import dataclasses
+import importlib
+import os
+import sys
+import typing
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from lyapgrid.errors import InputError, suggest
+from lyapgrid.policies.base import Policy
+from lyapgrid.system import Study
+from lyapgrid.system.schema import as_input_error
+
+BUILT_IN = {
+    "none": "baselines:NoStorage",
+    "greedy": "baselines:Greedy",
+    "omg": "omg:Omg",
+    "losb": "losb:Losb",
+    "lopn": "lopn:Lopn",
+    "tesm-sb": "tesm:TesmSb",
+    "tesm-pn": "tesm:TesmPn",
+    "balancing": "balancing:Balancing",
+    "balancing-naive": "balancing:BalancingNaive",
+    "balancing-admm": "balancing_admm:BalancingAdmm",
+    "drift": "drift:Drift",
+    "adaptive": "adaptive:Adaptive",
+    "mpc": "mpc:Mpc",
+    "clairvoyant": "clairvoyant:Clairvoyant",
+}
+GUARD_PREFIX = "guard:"
+
+
+def resolve_policy(policy: Policy | str, study: Study) -> Policy:
+    """A policy as it is, or one by name with the study's options: "lopn", "module:Class", "guard:NAME"."""
+    if isinstance(policy, Policy):
+        return policy
+    if not isinstance(policy, str):
+        raise InputError(f"must be a name or a Policy instance, not {policy!r:.80}", "policy")
+    file = study.origin.get("source", "")
+    for name in study.policy_options:
+        if name not in (*BUILT_IN, "guard") and ":" not in name:
+            raise InputError(f"unknown policy; {suggest(name, BUILT_IN)}", f"policy.{name}", file)
+    name, given = policy, {}
+    if policy.startswith(GUARD_PREFIX):
+        name, given = "guard", {"policy": resolve_policy(policy.removeprefix(GUARD_PREFIX), study)}
+        kind = _load("lyapgrid.policies.guard:Guard")
+    else:
+        kind = policy_class(policy)
+    try:
+        return kind(**given, **_checked(kind, study.policy_options.get(name, {})))
+    except InputError as error:
+        raise error.within(f"policy.{name}", file) from None
+
+
+def policy_class(name: str) -> type[Policy]:
+    if name in BUILT_IN:
+        return _load(f"lyapgrid.policies.{BUILT_IN[name]}")
+    if ":" not in name:
+        raise InputError(f"unknown policy {name!r}; {suggest(name, BUILT_IN)}")
+    if os.getcwd() not in sys.path:  # as `python -m` would have it
+        sys.path.append(os.getcwd())
+    try:
+        kind = _load(name)
+    except (ImportError, AttributeError, TypeError, ValueError, SyntaxError) as error:
+        raise InputError(f"cannot load the policy {name!r}: {error}") from None
+    if not (isinstance(kind, type) and issubclass(kind, Policy)):
+        raise InputError(f"{name!r} is not a subclass of lyapgrid.Policy")
+    return kind
+
+
+def _load(path: str) -> Any:
+    module, _, attribute = path.partition(":")
+    return getattr(importlib.import_module(module), attribute)
+
+
+def _checked(kind: type[Policy], options: dict[str, Any]) -> dict[str, Any]:
+    """The options, converted to the types of the policy's dataclass fields."""
+    if not options:
+        return {}
+    fields: list[str] = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    types, checked = typing.get_type_hints(kind, include_extras=True), {}
+    for key, value in options.items():
+        if key not in fields or key == "policy":
+            raise InputError(f"unknown key; {suggest(key, fields)}", key)
+        try:
+            checked[key] = TypeAdapter(types[key]).validate_python(value)
+        except ValidationError as error:
+            raise InputError(as_input_error(error, []).cause, key) from None
+    return checked

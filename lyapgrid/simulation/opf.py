@@ -1,0 +1,51 @@
+"""One slot's DC optimal power flow of a case."""
+
+from typing import Any
+
+import numpy as np
+
+from lyapgrid.errors import InputError, SolveError
+from lyapgrid.io.case import Case
+from lyapgrid.io.case_reader import load_case
+from lyapgrid.policies.baselines import NoStorage
+from lyapgrid.simulation.result import Result
+from lyapgrid.simulation.simulator import simulate
+from lyapgrid.system import Study
+
+
+def opf(case: Any, solver: Any = "auto", *, solver_options: dict[str, Any] | None = None) -> Result:
+    """The cheapest dispatch of one hour, with storage idle and no load shed.
+
+    `case` is anything that `load_case` takes. Ramp and angle-difference limits do not apply.
+    """
+    case = load_case(case)
+    policy = NoStorage().with_hook(_serve_all_load)
+    try:
+        return simulate(_one_hour(case), policy, solver, solver_options=solver_options)
+    except InputError as error:
+        raise error.within(file=case.name) from None
+    except SolveError as error:
+        error.args = (f"{case.name} has no optimal power flow: {str(error).partition('): ')[2]}",)
+        raise
+
+
+def _one_hour(case: Case) -> Study:
+    if missing := [unit.name for unit in case.generators if unit.cost is None]:
+        raise InputError(
+            f"costs are missing for {len(missing)} of {len(case.generators)} generators, first {missing[0]!r}; "
+            "add them to the case, or give them in a study (`lyapgrid init`)"
+        )
+    branches = tuple(b.replace(angle_limits_deg=None) if b.angle_limits_deg else b for b in case.network.branches)
+    return Study(
+        name=case.name,
+        slots=1,
+        network=case.network.replace(branches=branches),
+        generators=tuple(unit.replace(ramp_mw_per_minute=np.inf) for unit in case.generators),
+        loads=case.loads,
+        renewables=case.renewables,
+    )
+
+
+def _serve_all_load(model: Any, _: Any) -> None:
+    model.shed_mw.setub(0.0)
+    model.objective.expr = model.cost  # nothing follows this slot, so ties may fall as they will

@@ -1,0 +1,141 @@
+"""The slot loop."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lyapgrid.errors import SolveError
+from lyapgrid.policies.base import Policy
+from lyapgrid.policies.clairvoyant import Clairvoyant
+from lyapgrid.simulation.controller import AUDIT_FAILED, Controller
+from lyapgrid.simulation.failure import explained
+from lyapgrid.simulation.result import Result
+from lyapgrid.simulation.tables import build_tables
+from lyapgrid.system import Dispatch, Study
+
+Progress = Callable[[int], object]  # told how many slots are done
+
+_PROGRESS_SLOTS = 32
+
+
+def simulate(
+    study: Study,
+    policy: Policy | str,
+    solver: Any = "auto",
+    *,
+    solver_options: dict[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Run a policy, or the policy of that name, over every slot of a study.
+
+    `solver` is "auto", "highs", "clarabel", "ipopt", "pyomo:NAME" or a Pyomo solver. `progress` is
+    called now and then with the number of slots done. A slot that cannot be solved raises SolveError,
+    whose `partial` is the result up to there.
+    """
+    return Run(study, policy, solver, solver_options).complete(progress)
+
+
+class Run:
+    """One policy's way through a study."""
+
+    def __init__(self, study: Study, policy: Policy | str, solver: Any, solver_options: dict[str, Any] | None) -> None:
+        started = time.perf_counter()
+        self.study = study
+        self.controller = Controller(study, policy, solver, solver_options)
+        self.dispatches = np.empty((study.slots, study.dispatch_layout.size))
+        self.levels = np.empty((study.slots, len(study.storages)))
+        self.seconds = time.perf_counter() - started
+
+    def complete(self, progress: Progress | None = None, failure_folder: Path | None = None) -> Result:
+        """Run the remaining slots. A failed slot's model is saved in `failure_folder`."""
+        try:
+            if isinstance(self.controller.policy, Clairvoyant):
+                self._follow_plan(self.controller.policy)
+            while self.controller.slot < self.study.slots:
+                self.advance(min(self.controller.slot + _PROGRESS_SLOTS, self.study.slots))
+                if progress:
+                    progress(self.controller.slot)
+        except SolveError as error:
+            controller = self.controller
+            name, slot = controller.policy.name, controller.slot
+            failure = explained(error, name, self.study, slot, controller._engine, failure_folder)
+            failure.partial = self.result()
+            raise failure from None
+        return self.result()
+
+    def _follow_plan(self, policy: Clairvoyant) -> None:
+        """Plan and audit the whole study; a plan that the audit refuses goes to the next solver."""
+        engine, fresh = self.controller._engine, self.controller.get_state()
+        for rank in range(3):
+            started, engine.passed_over = time.perf_counter(), rank
+            policy.foresee(self.study)
+            has_reserve, engine.passed_over = engine.has_reserve, 0
+            self.seconds += time.perf_counter() - started
+            try:
+                return self.advance(self.study.slots)
+            except SolveError as error:
+                if error.status != AUDIT_FAILED or not has_reserve:
+                    raise
+            engine.programs.clear()
+            self.controller.set_state(fresh)
+
+    def advance(self, stop: int) -> None:
+        """Run the slots before `stop`."""
+        started = time.perf_counter()
+        controller, study, first = self.controller, self.study, self.controller.slot
+        rows, storages = study.inputs.values, len(study.storages)
+        try:
+            for slot, moment in enumerate(study.time[first:stop].to_pydatetime(), first):
+                self.dispatches[slot] = controller._advance(rows[slot], moment, partial(study.announced, slot)).values
+                self.levels[slot] = controller.state.values[:storages]
+        finally:
+            self.seconds += time.perf_counter() - started
+
+    def model_of_next_slot(self) -> Any:
+        """The Pyomo model that decides the next slot. The run cannot go on afterwards."""
+        study, slot = self.study, self.controller.slot
+        observation = self.controller._observe(
+            study.inputs.values[slot], study.time[slot], partial(study.announced, slot)
+        )
+        return self.controller.policy._model_of(observation)
+
+    def result(self) -> Result:
+        """The result of the slots done so far."""
+        started = time.perf_counter()
+        study, controller, engine = self.study, self.controller, self.controller._engine
+        done, report = controller.slot, controller.policy.report()
+        tables = build_tables(study, Dispatch(study.dispatch_layout, self.dispatches[:done]), self.levels[:done])
+        fallbacks = [f"in {count} solves, {what}" for what, count in engine.fallbacks.items()]
+        return Result(
+            study=study.name,
+            policy=controller.policy.name,
+            slot_minutes=study.slot_minutes,
+            tables=tables,
+            solver=engine.solver_name,
+            seconds=self.seconds + time.perf_counter() - started,
+            max_violation=controller.max_violation,
+            bound=report.bound,
+            parameters=report.parameters,
+            statistics={
+                **report.statistics,
+                "solves": dict(engine.solves),
+                "fallbacks": engine.fallbacks.total(),
+            },
+            notes=[*report.notes, *fallbacks, *_share_notes(study, tables)],
+        )
+
+
+def _share_notes(study: Study, tables: dict[str, Any]) -> list[str]:
+    """A limit on the long-run share may be passed on a finite run, which flatters the cost."""
+    requested = tables["flexible_mw"]
+    shares = (tables["flexible_unserved_mw"] / requested.where(requested > 0)).fillna(0.0).mean()
+    return [
+        f"left {shares[load.name]:.1%} of flexible load {load.name!r} unserved on this run, against a long-run "
+        f"limit of {load.unserved_share:.1%}, which the clairvoyant keeps"
+        for load in study.flexible_loads
+        if shares[load.name] > load.unserved_share + 1e-4
+    ]

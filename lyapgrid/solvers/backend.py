@@ -1,0 +1,28 @@
+"""What every back end offers."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from lyapgrid.system import Array
+
+INFEASIBLE = "infeasible"
+UNBOUNDED = "unbounded"
+
+Options = dict[str, Any]
+
+
+class Backend(ABC):
+    """A solver set up for one program, and called once for each set of parameter values."""
+
+    name: str
+
+    @abstractmethod
+    def solve(self, parameters: Array) -> Array:
+        """The variables and then the constraints' duals, in compiled units. Raises SolveError."""
+
+    def memory(self) -> Any:
+        """What it carries from one solve to the next, as JSON values."""
+        return None
+
+    def recall(self, memory: Any, parameters: Array) -> None:  # noqa: B027
+        """Carry on from a memory and from nothing else."""

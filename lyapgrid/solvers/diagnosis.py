@@ -1,0 +1,112 @@
+"""Why a dispatch model has no solution: the least that would have to give for it to have one."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from lyapgrid.errors import SolveError
+from lyapgrid.solvers.backend import INFEASIBLE, UNBOUNDED
+from lyapgrid.solvers.compiler import CompiledModel
+from lyapgrid.solvers.highs import Highs
+from lyapgrid.solvers.problem import NO_PARAMETERS, Problem
+from lyapgrid.system import Array, System
+
+_SHOWN = 3
+
+
+class Cause(NamedTuple):
+    text: str
+    slot: int = 0  # within the model, counted from 0
+
+
+def diagnose(compiled: CompiledModel, system: System, status: str) -> Cause:
+    """The likely cause of a failed solve, at the model's present parameters."""
+    if status == UNBOUNDED:
+        return Cause("cost can fall without end: give markets, generators or the branches between them limits")
+    if status != INFEASIBLE:
+        return Cause("the solver did not converge; try another with --solver")
+    problem, parameters, model = compiled.problem(), compiled.parameters.values, compiled.model
+    lower, upper = problem.lower @ parameters, problem.upper @ parameters
+    members = [*compiled.variables, *compiled.constraints]
+    if (crossed := np.flatnonzero(lower > upper + 1e-9)).size:
+        return Cause(f"the bounds of {members[crossed[0]].name} contradict each other")
+
+    def excesses(positions: np.ndarray) -> Iterator[tuple[int, float]]:
+        excess = _least_excess(problem, lower, upper, positions[positions >= 0]) * compiled.units.variable
+        over = np.flatnonzero(np.abs(excess) > system.tolerance_mw / 1000)
+        return ((int(i), float(excess[i])) for i in over[np.argsort(-np.abs(excess[over]), kind="stable")])
+
+    for component, describe in (
+        (model.branch_mw, _overload),
+        (model.ramp_limit, _ramp),
+        (model.bus_balance, _mismatch),
+    ):
+        found = [(*members[i].index(), excess) for i, excess in excesses(compiled.positions(component).ravel())]
+        if found:
+            first = min(slot for slot, *_ in found)
+            texts = [describe(system, name, excess) for slot, name, excess in found if slot == first]
+            return Cause(_listed(texts), first - 1)
+    texts = [
+        f"constraint {members[i].name} is missed by {abs(excess):.4g}"
+        for i, excess in excesses(np.arange(problem.variables, len(members)))
+    ]
+    return Cause(_listed(texts) or "a nonlinear constraint cannot be met, or the solver is wrong; try another")
+
+
+def _least_excess(problem: Problem, lower: Array, upper: Array, elastic: np.ndarray) -> Array:
+    """How far each variable and constraint must pass its bounds, if only the elastic ones may."""
+    count, excess = problem.variables, np.zeros(lower.size)
+    if not elastic.size:
+        return excess
+    effect = sparse.hstack([problem.matrix, -sparse.eye_array(problem.constraints)], format="csc")[:, elastic]
+    lower, upper = lower.copy(), upper.copy()
+    for row in problem.curved:
+        lower[count + row], upper[count + row] = -np.inf, np.inf
+    slack = np.zeros(2 * elastic.size)
+    relaxed = Problem.fixed(
+        sparse.hstack([problem.matrix, effect, -effect]),
+        None,
+        # Later entries are later slots: giving there is cheaper, so a shortfall shows where it bites.
+        np.r_[np.zeros(count), np.tile(np.linspace(1.001, 1, elastic.size), 2)],
+        np.insert(lower, count, slack),
+        np.insert(upper, count, slack + np.inf),
+    )
+    try:
+        above, below = Highs(relaxed, {}).solve(NO_PARAMETERS)[count : count + slack.size].reshape(2, -1)
+    except SolveError:
+        return excess
+    excess[elastic] = above - below
+    return excess
+
+
+def _overload(system: System, name: str, excess: float) -> str:
+    branch = next(branch for branch in system.network.branches if branch.name == name)
+    ends = f"bus {branch.from_bus} to bus {branch.to_bus}"
+    return f"branch {name} ({ends}) would have to carry {abs(excess):.4g} MW more than its limit"
+
+
+def _ramp(_: System, name: str, excess: float) -> str:
+    way = "up" if excess > 0 else "down"
+    return f"generator {name} would have to ramp {way} {abs(excess):.4g} MW more than its limit"
+
+
+def _mismatch(system: System, name: str, excess: float) -> str:
+    network = system.network
+    island = next(buses for buses in network.islands if network.index(name) in buses)
+    place = f"bus {name}"
+    if len(island) > 1 and len(network.islands) > 1:
+        place = "the island of buses " + _listed([network.buses[bus].name for bus in island], ", ", 8)
+    elif len(island) > 1:
+        place = f"the network, at bus {name} for one,"
+    elif len(network.buses) > 1:
+        place = f"bus {name}, an island of its own,"
+    if excess > 0:
+        return f"{place} has {excess:.4g} MW of must-run output that nothing can absorb"
+    return f"{place} lacks {-excess:.4g} MW for demand that cannot be shed"
+
+
+def _listed(texts: list[str], separator: str = "; ", shown: int = _SHOWN) -> str:
+    more = [f"and {len(texts) - shown} more"] if len(texts) > shown else []
+    return separator.join(texts[:shown] + more)

@@ -1,0 +1,132 @@
+"""HiGHS, warm-started from the last basis."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from lyapgrid.errors import InputError, SolveError
+from lyapgrid.solvers.backend import INFEASIBLE, UNBOUNDED, Backend, Options
+from lyapgrid.solvers.problem import Problem, varying_rows
+from lyapgrid.system import Array
+from lyapgrid.system.matrices import quickest
+
+_Model = highspy.HighsModelStatus
+_STATUS_WORDS = {_Model.kInfeasible: INFEASIBLE, _Model.kUnbounded: UNBOUNDED}
+_AT_LOWER, _AT_UPPER = int(highspy.HighsBasisStatus.kLower), int(highspy.HighsBasisStatus.kUpper)
+
+_DEFAULTS = {
+    "output_flag": False,
+    "threads": 1,
+    "dual_feasibility_tolerance": 1e-9,  # below the tie-break terms
+    "small_matrix_value": 1e-12,  # a cycle may hold reactances of very different sizes
+    "qp_regularization_value": 0.0,  # the default makes its active-set method cycle
+    "mip_rel_gap": 1e-8,
+}
+
+
+class Highs(Backend):
+    """Linear, mixed-integer linear and convex quadratic programs."""
+
+    name = "highs"
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self._problem = problem
+        size = problem.variables + problem.constraints
+        limits = {
+            "qp_iteration_limit": 1000 + 20 * size,
+            "simplex_iteration_limit": min(10_000 + 200 * size, 2**31 - 1),
+        }
+        self._options = _DEFAULTS | limits | options
+        self._highs: Any = None
+
+        moving = varying_rows(problem.lower) | varying_rows(problem.upper)
+        self._costs = np.flatnonzero(varying_rows(problem.cost)).astype(np.int32)
+        self._columns = np.flatnonzero(moving[: problem.variables]).astype(np.int32)
+        self._rows = np.flatnonzero(moving[problem.variables :]).astype(np.int32)
+        blocks = [problem.cost[self._costs]]
+        for where in (self._columns, problem.variables + self._rows):
+            blocks += [problem.lower[where], problem.upper[where]]
+        self._changes = quickest(sparse.vstack(blocks))
+        ends = np.cumsum([block.shape[0] for block in blocks])
+        self._slices = [slice(end - block.shape[0], end) for end, block in zip(ends, blocks, strict=True)]
+
+    def solve(self, parameters: Array) -> Array:
+        warm = self._highs is not None
+        if warm:
+            self._update(parameters)
+        else:
+            self._load(parameters)
+        return self.run(retry=warm)
+
+    def run(self, retry: bool = True) -> Array:
+        """Solve what is loaded; after a failure from a warm start, once more from a cold one."""
+        highs = self._highs
+        highs.run()
+        status = highs.getModelStatus()
+        if status != _Model.kOptimal and status != _Model.kModelEmpty:
+            highs.clearSolver()
+            if retry:
+                return self.run(retry=False)
+            raise SolveError("", _STATUS_WORDS.get(status) or highs.modelStatusToString(status).lower())
+        solution = highs.getSolution()
+        values = solution.col_value
+        values += solution.row_dual if solution.dual_valid else [0.0] * highs.getNumRow()
+        return np.fromiter(values, float, len(values))
+
+    def add_rows(self, matrix: sparse.csr_array, lower: Array, upper: Array) -> None:
+        """Add constraints to what is loaded, and keep the basis."""
+        self._highs.addRows(lower.size, lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+
+    def _update(self, parameters: Array) -> None:
+        changes, highs = self._changes @ parameters, self._highs
+        cost, column_lower, column_upper, row_lower, row_upper = self._slices
+        if self._costs.size:
+            highs.changeColsCost(self._costs.size, self._costs, changes[cost])
+        if self._columns.size:
+            highs.changeColsBounds(self._columns.size, self._columns, changes[column_lower], changes[column_upper])
+        if self._rows.size:
+            highs.changeRowsBounds(self._rows.size, self._rows, changes[row_lower], changes[row_upper])
+
+    def _load(self, parameters: Array) -> None:
+        problem, highs = self._problem, highspy.Highs()
+        for key, value in self._options.items():
+            if highs.setOptionValue(key, value) != highspy.HighsStatus.kOk:
+                raise InputError(f"HiGHS does not accept the option {key} = {value!r}")
+        count, matrix = problem.variables, problem.matrix
+        lower, upper = problem.lower @ parameters, problem.upper @ parameters
+        hessian = sparse.tril(problem.hessian, format="csc")
+        integrality = np.zeros(count, dtype=np.int32)
+        integrality[list(problem.integers)] = 1
+        column_wise = triangular = minimise = 1
+        status = highs.passModel(
+            *(count, problem.constraints, matrix.nnz, hessian.nnz, column_wise, triangular, minimise, 0.0),
+            *(problem.cost @ parameters, lower[:count], upper[:count], lower[count:], upper[count:]),
+            *(matrix.indptr, matrix.indices, matrix.data, hessian.indptr, hessian.indices, hessian.data),
+            integrality,
+        )
+        if status == highspy.HighsStatus.kError:
+            raise SolveError("", "refused the model")
+        self._highs = highs
+
+    def active_sides(self) -> np.ndarray | None:
+        """For each variable and constraint: -1 at its lower bound, 1 at its upper, 0 if not held."""
+        if (statuses := self.memory()) is None:
+            return None
+        held = np.array(statuses)
+        return (held == _AT_UPPER).astype(np.int8) - (held == _AT_LOWER)
+
+    def memory(self) -> list[int] | None:
+        if self._highs is None or not (basis := self._highs.getBasis()).valid:
+            return None
+        return [status.value for status in (*basis.col_status, *basis.row_status)]
+
+    def recall(self, memory: list[int] | None, parameters: Array) -> None:
+        self._highs = None
+        if memory is not None and not self._problem.hessian.nnz:
+            self._load(parameters)
+            basis, statuses = highspy.HighsBasis(), [highspy.HighsBasisStatus(status) for status in memory]
+            count = self._problem.variables
+            basis.col_status, basis.row_status = statuses[:count], statuses[count:]
+            self._highs.setBasis(basis)
