@@ -50,7 +50,7 @@ def random_study(seed, shape=None, slots=30, size=1.0, quadratic=None, flexible=
 
     homes = [*(grid.buses[island[0]].name for island in grid.islands), bus()]
     generators = [
-        lg.Generator(name=f"g{i}", bus=b, cost=cost(), max_mw=mw(60, 90)) for i, b in enumerate([*firsts, bus()])
+        lg.Generator(name=f"g{i}", bus=b, cost=cost(), max_mw=mw(60, 90)) for i, b in enumerate(homes)
     ]
     if ramps:  # beside the market, which can always take what it cannot shed
         generators[0] = generators[0].replace(ramp_mw_per_minute=mw(5, 15) / minutes)
@@ -78,7 +78,9 @@ def random_study(seed, shape=None, slots=30, size=1.0, quadratic=None, flexible=
         price_range=(-30, 90),
         generators=generators,
         loads=[lg.Load(name=f"l{i}", bus=bus(), mw=mw(5, 50, slots)) for i in range(3)],
-        renewables=[lg.Renewable(name=f"r{i}", bus=bus(), mw=mw(0, 50, slots), forecast_mw=25 * size) for i in range(2)],
+        renewables=[
+            lg.Renewable(name=f"r{i}", bus=bus(), mw=mw(0, 50, slots), forecast_mw=25 * size) for i in range(2)
+        ],
         markets=[
             lg.Market(name="m", bus="1", buy_price=buy, sell_price=buy - rng.uniform(0, 5, slots),
                       import_mw=100 * size, export_mw=100 * size)
