@@ -1,18 +1,28 @@
 """A network case as its file gives it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from lyapgrid.system import Generator, Load, Network, Renewable, Storage
 
+MAX_CASE_BYTES = 200_000_000
+MAX_TABLE_ROWS = 1_000_000
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Case:
     """The parts of a case that are in service, and notes on all that was dropped or assumed.
 
     Generators keep the file's ramp limits and branches its angle limits; a study applies them only
     where it asks for them. A generator's cost is None where the file has none that can be used.
-    `net` is the pandapower net that it was read from, if any.
+
+    `notes` tell what can change a result, and are warned of. `remarks` tell the rest.
+
+    `net` is the pandapower net that it was read from, if any. `tables` holds a MATPOWER or PYPOWER
+    case's "baseMVA" and matrices, after the file's own statements. `elements` maps a kind ("bus",
+    "branch", "link", "generator", "load", "renewable" or "storage") and a name to the table that the
+    part came from and its index there: pandapower's index, or the row counted from 0.
     """
 
     name: str
@@ -23,3 +33,19 @@ class Case:
     storages: tuple[Storage, ...] = ()
     notes: tuple[str, ...] = ()
     net: Any = None
+    remarks: tuple[str, ...] = ()
+    tables: Mapping[str, Any] | None = None
+    elements: Mapping[tuple[str, str], tuple[str, int]] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        counts = {
+            "buses": self.network.buses,
+            "branches": self.network.branches,
+            "links": self.network.links,
+            "generators": self.generators,
+            "loads": self.loads,
+            "renewables": self.renewables,
+            "storages": self.storages,
+        }
+        listed = ", ".join(f"{len(parts)} {kind}" for kind, parts in counts.items() if parts)
+        return f"Case({self.name!r}, {listed})"
