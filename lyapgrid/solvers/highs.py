@@ -1,5 +1,7 @@
 """HiGHS, warm-started from the last basis."""
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import highspy
@@ -24,6 +26,10 @@ _DEFAULTS = {
     "qp_regularization_value": 0.0,  # the default makes its active-set method cycle
     "mip_rel_gap": 1e-8,
 }
+
+# Its QP method takes starting values under 1e-4 for zero, and now and then cycles. The same problem
+# with the variables and the costs multiplied by these factors gets past both.
+_QP_RESCALINGS = ((2.0**10, 1.0), (1.0, 2.0**4), (2.0**5, 2.0**8), (2.0**14, 2.0**4), (2.0**-3, 2.0**-3))
 
 
 class Highs(Backend):
@@ -58,7 +64,26 @@ class Highs(Backend):
             self._update(parameters)
         else:
             self._load(parameters)
-        return self.run(retry=warm)
+        if not self._problem.hessian.nnz:
+            return self.run(retry=warm)
+        try:
+            return self.run(retry=False)
+        except SolveError as error:
+            if error.status == INFEASIBLE:
+                raise
+            return self._solve_rescaled(parameters, error)
+
+    def _solve_rescaled(self, parameters: Array, failure: SolveError) -> Array:
+        problem, count = self._problem, self._problem.variables
+        for stretch, weight in _QP_RESCALINGS:
+            lower, upper, hessian = problem.lower * stretch, problem.upper * stretch, problem.hessian / stretch
+            rescaled = replace(problem, lower=lower, upper=upper, cost=problem.cost * weight, hessian=hessian * weight)
+            other = Highs(rescaled, self._options)
+            other._load(parameters)
+            with suppress(SolveError):
+                solution = other.run(retry=False)
+                return np.r_[solution[:count] / stretch, solution[count:] / weight]
+        raise failure
 
     def run(self, retry: bool = True) -> Array:
         """Solve what is loaded; after a failure from a warm start, once more from a cold one."""
