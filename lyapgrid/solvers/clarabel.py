@@ -18,6 +18,7 @@ _STATUS_WORDS = {"PrimalInfeasible": INFEASIBLE, "DualInfeasible": UNBOUNDED}
 _DEFAULTS = {
     "verbose": False,
     "max_threads": 1,
+    "equilibrate_enable": False,  # it would shrink all costs by the value of lost load, and stall
     "tol_gap_abs": 1e-11,
     "tol_gap_rel": 1e-13,
     "tol_feas": 1e-11,
@@ -26,10 +27,16 @@ _DEFAULTS = {
     "reduced_tol_feas": 1e-8,
 }
 
-# Bounds that meet, as for an empty storage, leave no interior and can stall it; other settings get past.
+# Over a long horizon the last digits take most of the time, and no trajectory hangs on them.
+_LARGE = 20_000  # variables
+_LARGE_DEFAULTS = {"tol_gap_rel": 1e-11, "tol_feas": 1e-10}
+
+# The first is the quickest, and only its full success counts. Bounds that meet, as for an empty
+# storage, leave no interior and can stall one setting; another gets past.
 _ATTEMPTS: tuple[Options, ...] = (
+    {"iterative_refinement_enable": False},
     {},
-    {"equilibrate_enable": False},
+    {"equilibrate_enable": True},
     {"static_regularization_constant": 1e-11, "max_step_fraction": 0.9},
     {"tol_gap_abs": 1e-8, "tol_gap_rel": 1e-8, "tol_feas": 1e-8, "max_step_fraction": 0.8},
 )
@@ -52,7 +59,8 @@ class Clarabel(Backend):
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self._problem = problem
-        self._attempts = [_settings(_DEFAULTS | attempt | options) for attempt in _ATTEMPTS]
+        defaults = _DEFAULTS | (_LARGE_DEFAULTS if problem.variables > _LARGE else {})
+        self._attempts = [_settings(defaults | attempt | options) for attempt in _ATTEMPTS]
         self._state_as_cones(problem)
         self._hessian = sparse.csc_matrix(sparse.triu(problem.hessian))
         self._cost = quickest(problem.cost)
@@ -93,12 +101,11 @@ class Clarabel(Backend):
 
     def solve(self, parameters: Array) -> Array:
         cost, sides = self._cost @ parameters, self._sides @ parameters
-        for settings in self._attempts:
-            # A fresh solver scales the problem for these very costs, so no slot depends on an earlier one.
+        for retry, settings in enumerate(self._attempts):
             found = clarabel.DefaultSolver(self._hessian, cost, self._matrix, sides, self._cones, settings).solve()
             status = str(found.status)
-            if status in ("Solved", "AlmostSolved"):
+            if status == "Solved" or (retry and status == "AlmostSolved"):
                 return np.concatenate([found.x, self._duals @ np.array(found.z)])
-            if status in _STATUS_WORDS:
+            if retry and status in _STATUS_WORDS:
                 break
         raise SolveError("", _STATUS_WORDS.get(status.removeprefix("Almost"), status))
