@@ -153,3 +153,43 @@ def test_unmarked_interval_ends(tmp_path):
 def test_rows_without_dates(tmp_path, rows):
     with pytest.warns(InputWarning, match="taken in order"):
         assert read_series(write(tmp_path, *rows), "load").to_dict() == {0: 1.5, 1: 2.5}
+
+
+def hours_then_quarters(direction):
+    """Two days with the autumn change, one in hours and one in quarter hours, as (start, end) pairs."""
+    edges = pd.date_range("2025-10-25", "2025-10-27", freq="15min", tz="Europe/Berlin")
+    edges = edges[(edges.minute == 0) | ((edges.day >= 26) == (direction == 1))]
+    return list(zip(edges[:-1], edges[1:], strict=True))
+
+
+@pytest.mark.parametrize("direction", [1, -1], ids=["to quarters", "to hours"])
+@pytest.mark.parametrize("unit", ["MW", "MWh"])
+@pytest.mark.parametrize(
+    ("heading", "stamp"), [("MTU", "{0:%F %R} - {1:%F %R}"), ("start", "{0:%F %R}"), ("interval end", "{1:%F %R}")]
+)
+def test_a_change_of_resolution(tmp_path, direction, unit, heading, stamp):
+    rows, expected = [], {}
+    for mw, (start, end) in enumerate(hours_then_quarters(direction)):
+        rows.append(f"{stamp.format(start, end)},{mw * ((end - start) / HOUR if unit == 'MWh' else 1)}")
+        expected |= dict.fromkeys(pd.date_range(start, end, freq="15min", inclusive="left").tz_convert("UTC"), mw)
+    with pytest.warns(InputWarning, match="resolution changes|never falls"):
+        series = read_series(write(tmp_path, f"{heading},load", *rows), "load", unit=unit, timezone="Europe/Berlin")
+    assert series.tz_convert("UTC").to_dict() == expected
+
+
+def test_a_gap_is_no_change_of_resolution(tmp_path):
+    rows = [f"{start.isoformat()},1" for start, _ in hours_then_quarters(1)]
+    with pytest.raises(InputError, match="line 4: a gap: no row for 4 slots, first at 2025-10-25 02:00"):
+        read_series(write(tmp_path, "time,load", *rows[:2], *rows[3:]), "load")
+
+
+def test_a_column_of_zones_places_unsorted_rows(tmp_path):
+    time = three_days("America/New_York", "2022-11-05")
+    rows = sorted((f"{t:%F %R},{t:%Z},{i}" for i, t in enumerate(time)), key=lambda row: row[17:20], reverse=True)
+    assert read_series(write(tmp_path, "time,Time Zone,load", *rows), "load").tolist() == list(range(73))
+
+
+def test_a_running_total_is_pointed_out(tmp_path):
+    rows = [f"{t},{5000 + i}" for i, t in enumerate(three_days(None, "2021-05-05"))]
+    with pytest.warns(InputWarning, match="running total"):
+        read_series(write(tmp_path, "time,MWh", *rows))

@@ -42,7 +42,7 @@ def test_an_open_decimal_mark_is_not_guessed(tmp_path):
 def test_mixed_decimal_marks_are_refused(tmp_path):
     with pytest.raises(InputError, match="line 3: '2,5' has another decimal mark"):
         read(tmp_path, ["1.5", "2,5"])
-    with pytest.raises(InputError, match="line 2: '1.5' does not fit"):
+    with pytest.raises(InputError, match=r"line 2: '1\.5' does not fit"):
         read(tmp_path, ["1.5", "2.5"], decimal=",", fill="zero")
 
 

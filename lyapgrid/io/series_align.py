@@ -73,7 +73,7 @@ def plan_timeline(
     timed = {label: reading for label, reading in readings.items() if reading.start is not None}
     zone, known = _common_zone(timed, start_time, timezone)
     spans = {label: _span(reading, zone) for label, reading in timed.items()}
-    _check_overlap(spans, known)
+    _check_overlap(timed, spans, known)
     if start_time is None and timed:
         start = _first_common_slot(timed, spans, step)
     else:
@@ -91,7 +91,7 @@ def plan_timeline(
     for label, span in spans.items():
         if span[0] > start or span[1] < end:
             needed = f"{count(slots, 'slot')} {_shown((start, end), known)}"
-            raise InputError(f"{label} runs {_shown(span, known)}, but the study needs {needed}")
+            raise InputError(f"{_extent(label, readings[label], span, known)}, but the study needs {needed}")
     for label, reading in readings.items():
         if reading.step not in (None, step):
             notes.append(f"{label}: resampled from {minutes(reading.step):g} to {slot_minutes:g} minutes")
@@ -111,11 +111,18 @@ def _instant(time: pd.Timestamp, zone: tzinfo) -> pd.Timestamp:
 
 def _span(reading: Reading, zone: tzinfo) -> Span:
     start = _instant(reading.start, zone)
-    return start, start + reading.values.size * reading.step
+    return start, start + reading.duration
 
 
 def _shown(span: Span, zone_known: bool) -> str:
     return "from {} to {}".format(*(time if zone_known else time.tz_localize(None) for time in span))
+
+
+def _extent(label: str, reading: Reading, span: Span, zone_known: bool) -> str:
+    size = count(reading.values.size, "value")
+    if reading.lines is not None and reading.lines.any():
+        size += f" in lines {reading.lines[reading.lines > 0].min()} to {reading.lines.max()}"
+    return f"{label} runs {_shown(span, zone_known)} ({size})"
 
 
 def _common_zone(timed: Labelled, start_time: datetime | None, timezone: str | None) -> tuple[tzinfo, bool]:
@@ -153,12 +160,12 @@ def _follows(reading: Reading, rule: str) -> bool:
     return bool((time.tz_localize(None) == reading.time).all())
 
 
-def _check_overlap(spans: dict[str, Span], zone_known: bool) -> None:
+def _check_overlap(timed: Labelled, spans: dict[str, Span], zone_known: bool) -> None:
     if not spans:
         return
     late, early = max(spans, key=lambda label: spans[label][0]), min(spans, key=lambda label: spans[label][1])
     if spans[late][0] >= spans[early][1]:
-        ranges = "; ".join(f"{label} runs {_shown(spans[label], zone_known)}" for label in (early, late))
+        ranges = "; ".join(_extent(label, timed[label], spans[label], zone_known) for label in (early, late))
         raise InputError(f"the series do not overlap in time: {ranges}")
 
 
@@ -166,7 +173,7 @@ def _first_common_slot(timed: Labelled, spans: dict[str, Span], step: pd.Timedel
     """The latest start, moved on so that slots do not straddle those of the coarsest series."""
     coarsest = max(timed, key=lambda label: (timed[label].step, spans[label][0]))
     latest = max(start for start, _ in spans.values())
-    return latest + (spans[coarsest][0] - latest) % min(step, timed[coarsest].step)
+    return latest + (spans[coarsest][0] - latest) % min(step, timed[coarsest].step or step)
 
 
 def _common_slots(spans: dict[str, Span], start: pd.Timestamp, step: pd.Timedelta) -> int:

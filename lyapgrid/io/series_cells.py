@@ -158,6 +158,8 @@ def _as_text(value: Any) -> str:
         return ""
     if isinstance(value, datetime) and value.year <= 1900:  # Excel's 24:00 is a day after its day zero
         value = value - datetime(1899, 12, 31, tzinfo=value.tzinfo)
+    if isinstance(value, datetime) and value.microsecond:  # sums of fractions of a day drift
+        value = (value + timedelta(seconds=0.5)).replace(microsecond=0)
     if isinstance(value, timedelta):
         seconds = round(value.total_seconds())
         return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"

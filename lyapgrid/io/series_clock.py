@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lyapgrid.io.series_options import find_zone
-from lyapgrid.io.series_reading import Integers
+from lyapgrid.io.series_reading import Integers, Times
 from lyapgrid.io.series_stamps import DAY
-from lyapgrid.io.series_time import Times
 
 Mask = NDArray[np.bool_]
 

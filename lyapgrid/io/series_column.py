@@ -11,13 +11,11 @@ from lyapgrid.errors import InputError
 from lyapgrid.io.series_grid import Rows, on_grid
 from lyapgrid.io.series_numbers import is_number, parse_numbers
 from lyapgrid.io.series_options import SeriesOptions
-from lyapgrid.io.series_reading import Reading, count
-from lyapgrid.io.series_stamps import is_stamp, words_of
+from lyapgrid.io.series_reading import Reading, Times, count
+from lyapgrid.io.series_stamps import is_stamp
 from lyapgrid.io.series_table import Table
-from lyapgrid.io.series_time import Times
-from lyapgrid.io.series_units import Unit, find_unit, named_unit
+from lyapgrid.io.series_units import named_unit, unit_of_column
 
-_UNIT_WORD = r"\b(units?|einheit|unité|unidad|uom|eenheid)\b"
 _MISSING_MARKS = (-999, -9999, -99999, -999.9, -9999.9)
 
 
@@ -40,16 +38,19 @@ def read_column(
     if np.isnan(numbers.values).all():
         cause = f"column {table.names[column]!r} holds no numbers"
         raise InputError(f"{cause}; its first cell is {cells[0]!r:.60}", f"line {lines[0]}")
-    found = Rows(numbers.values, np.array(lines), lambda a, b: _difference(table, rows[a], rows[b], times, column))
+    unit = named_unit(options.unit) if options.unit else unit_of_column(table, column, rows)
+    is_energy = unit is not None and unit.kind == "energy"
+    found = Rows(
+        numbers.values, np.array(lines), lambda a, b: _difference(table, rows[a], rows[b], times, column), is_energy
+    )
     reading = on_grid(times, found, options, default_zone) if times.dated else _in_order(found, times, options, table)
-    unit = named_unit(options.unit) if options.unit else _unit(table, column, rows)
     taken = taken | {"header_line": table.header_line, "last_line": max(lines), "decimal": numbers.decimal}
     taken |= {
         "time_column": [table.names[i] for i in times.columns],
         **reading.taken,
         "unit": unit and unit.name,
     }
-    notes = (*skipped, *numbers.notes, *reading.notes, *_missing_marks(found))
+    notes = (*skipped, *numbers.notes, *reading.notes, *_missing_marks(found), *(_register(reading) * is_energy))
     return replace(reading, unit=unit, column=table.names[column], unreadable=unreadable, taken=taken, notes=notes)
 
 
@@ -118,32 +119,11 @@ def _difference(table: Table, first: int, second: int, times: Times, value: int)
     return f"; choose rows with where, such as {name}={choices[best][0]}. Column {name!r} has {listed}"
 
 
-def _unit(table: Table, column: int, rows: list[int]) -> Unit | None:
-    """From the heading, a row of units beside it, a column of units, or a line above the table."""
-    name = table.names[column]
-    beside = [row[column] for row in table.rows[: min(rows[0], 3)] + table.above[-1:] if 0 < column < len(row)]
-    short = [cell for cell in beside if re.fullmatch(r"(\W?in )?\S{1,12}", cell)]
-    for text in (name, *short):
-        if unit := find_unit(text):
-            return unit
-    for i, heading in enumerate(table.names):
-        if i != column and re.search(_UNIT_WORD, words_of(heading)):
-            cells = table.cells(i)
-            units = {find_unit(cell) for cell in {cells[row] for row in rows} if len(cell) <= 16 and cell}
-            if len(units) > 1 and None not in units:
-                raise InputError(f"column {heading!r} names several units; choose rows with where, or set unit")
-            if len(units) == 1 and None not in units:
-                return units.pop()
-    above = [" ".join(row)[:1000] for row in table.above]
-    for lead in (
-        rf"(?<!\w){re.escape(name)} (?:in|\(|\[)",
-        rf"{_UNIT_WORD}(?: of measure)?:?",
-        r"\b(values|werte) in",
-    ):
-        for line in above:
-            if (said := re.search(rf"(?i){lead} ?(?P<unit>\S+)", line)) and (unit := find_unit(said["unit"])):
-                return unit
-    return None
+def _register(reading: Reading) -> list[str]:
+    values = reading.values[~np.isnan(reading.values)]
+    if values.size < 24 or (np.diff(values) < 0).any() or values[0] == values[-1]:
+        return []
+    return ["its energy never falls from row to row; if it is a meter's running total, give the differences instead"]
 
 
 def _missing_marks(rows: Rows) -> list[str]:

@@ -10,9 +10,9 @@ import pandas as pd
 from lyapgrid.errors import InputError
 from lyapgrid.io.series_clock import Mask, Placement, place
 from lyapgrid.io.series_options import SeriesOptions, find_zone
-from lyapgrid.io.series_reading import Integers, Reading, count
+from lyapgrid.io.series_reading import Integers, Reading, Times, count
+from lyapgrid.io.series_resolution import finest_of_several, spacings, spread
 from lyapgrid.io.series_stamps import DAY
-from lyapgrid.io.series_time import Times
 from lyapgrid.system import Array
 from lyapgrid.system.study import MAX_SLOTS
 
@@ -24,6 +24,7 @@ class Rows:
     values: Array
     lines: Integers | None = None
     difference: Callable[[int, int], str] = lambda first, second: ""
+    is_energy: bool = False
 
     def place(self, row: int) -> str:
         return f"row {row}" if self.lines is None else f"line {self.lines[row]}"
@@ -32,7 +33,8 @@ class Rows:
 def on_grid(times: Times, rows: Rows, options: SeriesOptions, default_zone: str | None) -> Reading:
     valued = ~np.isnan(rows.values)
     notes = list(times.notes)
-    step, spacers = _step(times, valued, rows, options, notes)
+    finest = None if options.slot_minutes else finest_of_several(times.moments)
+    step, spacers = (finest, np.zeros_like(valued)) if finest else _step(times, valued, rows, options, notes)
     side = _side(times, step, options, notes)
     stated = [] if times.offsets is not None else times.zones
     zones = [options.timezone] if options.timezone else stated or ([default_zone] if default_zone else [])
@@ -41,31 +43,44 @@ def on_grid(times: Times, rows: Rows, options: SeriesOptions, default_zone: str 
     used = np.flatnonzero(~placed.skipped & ~spacers)
     slots = _slots(placed.instants[used], step, used, times, rows)
     _check_duplicates(slots[valued[used]], used[valued[used]], times, rows)
-    order = np.argsort(valued[used], kind="stable")  # a row with a value wins over an empty one
-    values, lines = np.full(slots.max() + 1, np.nan), np.zeros(slots.max() + 1, dtype=np.int64)
-    values[slots[order]] = rows.values[used[order]]
-    if rows.lines is not None:
-        lines[slots[order]] = rows.lines[used[order]]
+    start = int(placed.instants[used].min())
+    if finest:
+        slots, covering = spread(slots, side == "end")
+        start, slots, used = start + step * int(slots.min()), slots - slots.min(), used[covering]
+        notes.append(f"its resolution changes, so longer rows were split into slots of {step / 60:g} minutes")
+    values, lines = _gathered(rows, used, slots)
     taken: dict[str, Any] = {"stamp": side} | times.taken | {"timezone": placed.zone}
     return Reading(
         values,
-        _start(placed, int(placed.instants[used].min())),
+        _start(placed, start),
         pd.Timedelta(seconds=step),
         placed.rules,
-        lines=None if rows.lines is None else lines,
+        lines=lines,
         taken=taken,
         notes=(*notes, *_clock_notes(placed, times)),
     )
 
 
+def _gathered(rows: Rows, used: Integers, slots: Integers) -> tuple[Array, Integers | None]:
+    """Each slot's value and line. A row of energy that covers several slots is shared among them."""
+    shared = rows.values[used] / (np.bincount(used)[used] if rows.is_energy else 1)
+    order = np.argsort(~np.isnan(shared), kind="stable")  # a row with a value wins over an empty one
+    values, lines = np.full(slots.max() + 1, np.nan), np.zeros(slots.max() + 1, dtype=np.int64)
+    values[slots[order]] = shared[order]
+    if rows.lines is None:
+        return values, None
+    lines[slots[order]] = rows.lines[used[order]]
+    return values, lines
+
+
 def _usual_step(moments: Integers) -> int | None:
-    steps, uses = np.unique(np.diff(np.unique(moments)), return_counts=True)
+    steps, uses = np.unique(spacings(moments), return_counts=True)
     return int(steps[uses.argmax()]) if steps.size else None
 
 
 def _step(times: Times, valued: Mask, rows: Rows, options: SeriesOptions, notes: list[str]) -> tuple[int, Mask]:
     """The seconds from slot to slot, and the empty rows that only stand between slots."""
-    moments = times.clock if times.offsets is None else times.clock - times.offsets
+    moments = times.moments
     none = np.zeros(moments.size, dtype=bool)
     if options.slot_minutes is not None:
         return round(options.slot_minutes * 60), none
@@ -118,8 +133,7 @@ def _slots(instants: Integers, step: int, used: Integers, times: Times, rows: Ro
     off = used[instants % step != phases[uses.argmax()]]
     if off.size:
         cause = f"{count(off.size, 'time')} off the grid of {step / 60:g} minutes, first {_shown(times, off[0])}"
-        remedy = 'if the resolution changes, set slot_minutes to the finest and fill = "previous"'
-        raise InputError(f"{cause}; {remedy}", rows.place(off[0]))
+        raise InputError(f"{cause}; remove such rows, or set slot_minutes", rows.place(off[0]))
     slots = (instants - instants.min()) // step
     if slots.max() >= MAX_SLOTS:
         span = f"{_shown(times, used[slots.argmin()])} to {_shown(times, used[slots.argmax()])}"

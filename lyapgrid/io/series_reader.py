@@ -14,9 +14,9 @@ from lyapgrid.io.series_cells import read_sheets
 from lyapgrid.io.series_column import read_column
 from lyapgrid.io.series_grid import Rows, on_grid
 from lyapgrid.io.series_options import SeriesOptions
-from lyapgrid.io.series_reading import Reading, minutes
+from lyapgrid.io.series_reading import Reading, Times, minutes
 from lyapgrid.io.series_table import Layout, Table, by_period, tidy
-from lyapgrid.io.series_time import Times, read_times
+from lyapgrid.io.series_time import read_times
 from lyapgrid.io.study_messages import warn_of
 from lyapgrid.io.text import read_bytes
 
@@ -32,7 +32,7 @@ def read_series(path: str | Path, column: str | int | None = None, **options: An
     What they leave open is detected, and the result's `attrs` say what was taken. Doubtful guesses and
     changes of unit are warned of.
     """
-    reading = read_complete(path, SeriesOptions(column=column, **options))
+    reading = read_complete(path, SeriesOptions(**options | {"column": column}))
     notes, factor = list(reading.notes), 1.0
     if reading.unit is not None:
         if reading.unit.kind == "energy" and reading.step is None:
@@ -70,9 +70,9 @@ def reading_of(column: pd.Series, timezone: str | None) -> Reading:
     times = Times(np.arange(values.size), clock, side="start")
     if index.tz is not None:
         times.offsets = clock - index.tz_convert(None).round("s").as_unit("s").asi8
-    own = {"slot_minutes": minutes(pd.Timedelta(index.freq))} if isinstance(index.freq, pd.offsets.Tick) else {}
-    reading = on_grid(times, Rows(values), SeriesOptions(**own), timezone)
-    return reading if index.tz is None else replace(reading, start=reading.start.tz_convert(index.tz))
+    step = minutes(pd.Timedelta(index.freq)) if isinstance(index.freq, pd.offsets.Tick) else None
+    reading = on_grid(times, Rows(values), SeriesOptions(slot_minutes=step), timezone)
+    return reading if index.tz is None else replace(reading, start=pd.Timestamp(reading.start).tz_convert(index.tz))
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""A column of values on an even grid of time, as a file or a pandas Series gives it."""
+"""The times of a table's rows, and a column of values on an even grid of time."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,6 +12,32 @@ from lyapgrid.io.series_units import Unit
 from lyapgrid.system import Array
 
 Integers = NDArray[np.int64]
+
+
+@dataclass
+class Times:
+    """What a table says of time, in seconds since 1970, for each of its `rows` that has a time.
+
+    Where rows count the periods of a day, `midnight` is that day's start. Without `dated`, `clock` is only
+    a count or a time of day.
+    """
+
+    rows: Integers
+    clock: Integers
+    columns: list[int] = field(default_factory=list)
+    dated: bool = True
+    offsets: Integers | None = None
+    midnight: Integers | None = None
+    step: int | None = None
+    side: str | None = None
+    zones: list[str] = field(default_factory=list)
+    taken: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def moments(self) -> Integers:
+        """In UTC where the offsets are known, else as the clock showed them."""
+        return self.clock if self.offsets is None else self.clock - self.offsets
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +67,11 @@ class Reading:
         if self.start is None:
             return None
         return even_times(self.start, self.step, self.values.size)
+
+    @property
+    def duration(self) -> pd.Timedelta:
+        """The time that its values cover, if it has a step."""
+        return pd.Timedelta(self.step) * self.values.size
 
     def check_complete(self, first: int = 0, stop: int | None = None) -> None:
         """Refuse gaps among the slots from `first` to before `stop`."""
@@ -96,7 +127,7 @@ class Reading:
         return f"column {self.column!r} is in {unit}, so it is multiplied by {factor:g}; set unit if it is not"
 
     def _clock_at(self, slot: int) -> pd.Timestamp | None:
-        if self.start is None:
+        if self.start is None or self.step is None:
             return None
         if not self.clock_rules:
             return self.start + slot * self.step

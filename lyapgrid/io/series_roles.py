@@ -6,7 +6,7 @@ from collections.abc import Callable
 from lyapgrid.errors import InputError
 from lyapgrid.io.series_options import SeriesOptions
 from lyapgrid.io.series_stamps import is_stamp, parse_stamp, words_of, zones_named
-from lyapgrid.io.series_table import Table
+from lyapgrid.io.series_table import PERIODS_PER_DAY, Table
 
 # Positions by role: moment, epoch, serial, date, clock, year, month, day, hour, period or minute.
 Roles = dict[str, int]
@@ -19,7 +19,7 @@ _COUNTED = {
     "day": "day|dy|dd|tag|jour|d[ií]a|giorno|dag",
     "hour": "hours?|hr|h|hh|he|hb|stunde|heures?|hora|ora|uur|godzina|godz|timme|tunti",
     "minute": "minutes?|min|minuto",
-    "period": "period[eo]?|période|interval|sp|ptu|isp|mtu|slot|step|time ?step|quarter|qh|tp|t|time|zeit",
+    "period": "period[eo]?|période|interval|sp|ptu|pte|isp|mtu|slot|step|time ?step|quarter|qh|tp|t|time|zeit",
 }
 _COUNTERS = {
     role: re.compile(rf"(?:{_QUALIFIER} ?)?(?:{names})(?: ?{_SUFFIX})*(?: ?[(\[].*)?")
@@ -39,6 +39,19 @@ def side_named(heading: str) -> str | None:
     return "start" if _START.search(words) else "end" if _END.search(words) else None
 
 
+def counter_named(heading: str) -> str | None:
+    """What a heading says its column counts. It may say so in two languages, as in "Ora/Hour"."""
+    words = words_of(heading).rstrip(".")
+    parts = [words, *(part.strip() for part in words.split("/"))]
+    roles = [next((role for role, name in _COUNTERS.items() if name.fullmatch(part)), None) for part in parts]
+    return roles[0] or (roles[1] if len(set(roles[1:])) == 1 else None)
+
+
+def periods_per_day(most: int) -> int | None:
+    """From the highest period's number. A day on which the clock changes has an hour more or less."""
+    return next((usual for usual in PERIODS_PER_DAY if abs(most - usual) <= usual / 24), None)
+
+
 def time_roles(table: Table, options: SeriesOptions) -> Roles:
     """The columns that give the time; none where the rows are only in order."""
     given = options.time_column
@@ -51,6 +64,7 @@ def time_roles(table: Table, options: SeriesOptions) -> Roles:
         if role := _role(table, column, chosen=given is not None):
             found.setdefault(role, []).append(column)
     roles = _combine({role: _best(table, candidates) for role, candidates in found.items()}, table)
+    roles = _by_numbers_alone(table, list(columns), roles)
     for column in columns:
         if column not in roles.values() if given else not roles and _seems_time(table, column):
             raise _not_understood(table, column)
@@ -58,12 +72,12 @@ def time_roles(table: Table, options: SeriesOptions) -> Roles:
 
 
 def _role(table: Table, column: int, chosen: bool) -> str | None:
-    cells, words = table.samples[column][:400], words_of(table.names[column]).rstrip(".")
+    cells, words = table.samples[column][:400], words_of(table.names[column])
 
     def mostly(fits: Callable[[str], object]) -> bool:
         return 2 * sum(bool(fits(cell)) for cell in cells) >= max(len(cells), 1)
 
-    counted = next((role for role, pattern in _COUNTERS.items() if pattern.fullmatch(words)), None)
+    counted = counter_named(table.names[column])
     named = chosen or counted or _TIME_LIKE.search(words)
     if cells and is_stamp(cells[len(cells) // 2]) | is_stamp(cells[0]) | is_stamp(cells[-1]) and mostly(is_stamp):
         stamps = [stamp for stamp in map(parse_stamp, cells) if stamp]
@@ -126,6 +140,26 @@ def _combine(found: Roles, table: Table) -> Roles:
     if "serial" in day and not all(cell.isdigit() for cell in table.samples[found["serial"]]):
         return day
     return day | within_day
+
+
+def _by_numbers_alone(table: Table, columns: list[int], roles: Roles) -> Roles:
+    """Where no heading tells: adjacent columns of year, month and day, and one that counts a day's periods."""
+    if not roles.keys() <= {"date", "serial", "year", "month", "day", "period"}:
+        return roles
+    counts = {i: {count_in(cell) or 0 for cell in table.samples[i]} for i in columns if table.samples[i]}
+    ranges = {"year": range(1950, 2101), "month": range(1, 13), "day": range(1, 32)}
+    if not roles.keys() - {"period"}:
+        triples = ({role: first + n for n, role in enumerate(ranges)} for first in counts)
+        dates = (t for t in triples if all(n in ranges[role] for role, i in t.items() for n in counts.get(i, {0})))
+        roles = next(dates, roles)
+    if not roles or "period" in roles:
+        return roles
+    days = len(table.samples[roles.get("day", next(iter(roles.values())))])
+    for column, numbers in counts.items():
+        counting = periods_per_day(len(numbers)) and max(numbers) - min(numbers) == len(numbers) - 1
+        if counting and min(numbers) <= 1 and column not in roles.values() and len(table.rows) >= 12 * days:
+            return roles | {"period": column}
+    return roles
 
 
 def _seems_time(table: Table, column: int) -> bool:

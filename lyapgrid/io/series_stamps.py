@@ -32,6 +32,7 @@ _CLOCK = (
 )
 _ZONE = r" ?\(?(?:(?:utc|gmt)? ?(?P<sign>[+-])(?P<oh>\d\d?)(?::?(?P<om>\d\d))?)?\)? ?[(\[]?(?P<label>[a-z/_]*)[)\]*]?"
 _TIME = re.compile(_CLOCK + _ZONE)
+_USUAL = re.compile(r"(\d{4}[-/]\d\d[-/]\d\d|\d\d?([-/.])\d\d?\2\d{4})[ T](\d\d?:[-+:.\dZ]+)", re.ASCII)
 _SPACED_DASH = re.compile(r" (?:-|to|bis) | ?[\u2013\u2014~] ?|(?<=[\dz])/(?=\d{4}-)")
 
 _HOURS_FROM_UTC = {
@@ -101,6 +102,9 @@ def parse_stamp(cell: str, dash_is_range: bool = False) -> Stamp | None:
     """A date, a time of day, or both. In "00:00-01:00" the dash may start an offset or end an interval."""
     if not 0 < len(cell) <= 100:
         return None
+    if usual := _USUAL.fullmatch(cell):  # a year of these has few distinct halves
+        time = _interval(usual[3].lower(), dash_is_range)
+        return Stamp(_date_alone(usual[1]), time) if time else None
     text = " ".join(cell.lower().lstrip("'").split())
     day, rest = _split_date(text)
     if day is None and (last := re.fullmatch(r"(\d\d?:\S+(?: [ap]m)?),? (.{6,})", text)):
@@ -142,6 +146,11 @@ def _split_date(text: str) -> tuple[Date | None, str]:
             rest = text[found.end() :]
             return day, re.sub(r"^(?:,? (?:at|um|-|kl\.?|klo) |[t_:,;\-]? ?)", "", rest)
     return None, text
+
+
+@lru_cache(maxsize=4096)
+def _date_alone(text: str) -> Date | None:
+    return _split_date(text)[0]
 
 
 @lru_cache(maxsize=256)

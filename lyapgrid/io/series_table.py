@@ -12,6 +12,7 @@ from lyapgrid.io.series_cells import Sheet
 from lyapgrid.io.series_numbers import is_number
 from lyapgrid.io.series_stamps import is_stamp
 
+PERIODS_PER_DAY = (24, 48, 96, 144, 288, 1440)
 _TOP = 300  # the rows in which headings are looked for
 
 Row = list[str]
@@ -121,9 +122,10 @@ class Layout:
             return -1
         if self.sheet.taken["format"] == "parquet" or not any(self.data):
             return 0
-        candidates = list(self._rows_above_data())
+        candidates = self._rows_above_data()
         named = [i for i in candidates if column and tidy(column) in map(tidy, self.sheet.rows[i])]
-        early = [i for i in candidates if sum(self.data[:i]) <= min(20, sum(self.data) / 2)]
+        wide = [i for i in candidates if 2 * len(self.top[i]) > self.width or self.width < 4]  # not titles
+        early = [i for i in wide if sum(self.data[:i]) <= min(20, sum(self.data) / 2)]
         return max(named or early, key=self._likeness, default=-1)
 
     def _rows_above_data(self) -> list[int]:
@@ -163,7 +165,8 @@ class Layout:
         for row, line in zip(rows, lines, strict=True):
             if len(row) > width and self.is_data(row) and is_number(row[width]):
                 cause = f"has {len(row)} cells under {width} headings"
-                raise InputError(f"{cause}; a number may hold the separator without quotes", f"line {line}")
+                reasons = "a number may hold the separator without quotes, or header_line may be needed (0 for none)"
+                raise InputError(f"{cause}; {reasons}", f"line {line}")
 
 
 def _names(headings: Row) -> list[str]:
@@ -194,7 +197,7 @@ def by_period(table: Table) -> Table | None:
     else:
         return None
     others = [i for i in range(len(table.names)) if i not in periods]
-    usual = max(size for size in (24, 48, 96, 144, 288, 1440) if size <= len(periods))
+    usual = max(size for size in PERIODS_PER_DAY if size <= len(periods))
     rows, lines = [], []
     for row, line in zip(table.rows, table.lines, strict=True):
         if table.is_data(row):

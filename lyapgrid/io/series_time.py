@@ -3,43 +3,21 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from lyapgrid.errors import InputError
 from lyapgrid.io import series_stamps as stamps
+from lyapgrid.io.series_counts import add_counts, counter_of_ends
 from lyapgrid.io.series_options import SeriesOptions
-from lyapgrid.io.series_reading import Integers
+from lyapgrid.io.series_reading import Times
 from lyapgrid.io.series_roles import Roles, count_in, side_named, time_roles
 from lyapgrid.io.series_stamps import DAY, Clock, Date, Stamp
 from lyapgrid.io.series_table import Table
 
 _Parsed = TypeVar("_Parsed")
-_PERIODS_PER_DAY = (24, 48, 96, 144, 288, 1440)
-
-
-@dataclass
-class Times:
-    """What a table says of time, in seconds since 1970, for each of its `rows` that has a time.
-
-    Where rows count the periods of a day, `midnight` is that day's start. Without `dated`, `clock` is only
-    a count or a time of day.
-    """
-
-    rows: Integers
-    clock: Integers
-    columns: list[int] = field(default_factory=list)
-    dated: bool = True
-    offsets: Integers | None = None
-    midnight: Integers | None = None
-    step: int | None = None
-    side: str | None = None
-    zones: list[str] = field(default_factory=list)
-    taken: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
 
 
 def read_times(table: Table, options: SeriesOptions) -> Times:
@@ -57,7 +35,13 @@ def read_times(table: Table, options: SeriesOptions) -> Times:
     if "clock" in roles:
         clocks = _clocks(table.cells(roles["clock"]))
         dates = [day and time and Stamp(day.date, time.clock) for day, time in zip(dates, clocks, strict=True)]
-    return _from_stamps(table, list(roles.values()), dates, options)
+    times = _from_stamps(table, list(roles.values()), dates, options)
+    if not (times.side or options.stamp) and (counter := counter_of_ends(table)):
+        times.side = "end"
+        times.notes.append(
+            f"stamps were taken as interval ends, as column {counter!r} shows; set stamp if they are not"
+        )
+    return times
 
 
 def _each(cells: Sequence[str], parse: Callable[[str], _Parsed]) -> list[_Parsed]:
@@ -129,10 +113,11 @@ def _from_stamps(table: Table, columns: list[int], found: Sequence[Stamp | None]
 
 
 def _add_zone(times: Times, clocks: list[Clock], table: Table) -> None:
-    labels = {clock.label for clock in clocks}
-    offsets = [clock.offset for clock in clocks]
+    by_row = [clock.label for clock in clocks]
+    by_row = by_row if any(by_row) else _labels_beside(times, table)
+    labels, offsets = set(by_row), [clock.offset for clock in clocks]
     if len(labels) > 1 or labels == {"z"}:
-        named = [stamps.offset_of(clock.label) if clock.offset is None else clock.offset for clock in clocks]
+        named = [stamps.offset_of(label) if own is None else own for own, label in zip(offsets, by_row, strict=True)]
         offsets = offsets if None in named else named
     if offsets and None not in offsets:
         times.offsets = np.array(offsets, dtype=np.int64)
@@ -144,6 +129,16 @@ def _add_zone(times: Times, clocks: list[Clock], table: Table) -> None:
     declared = re.findall(rf"(?<!\w){re.escape(names[-1])} in (\w+)", above)
     sources = [*(labels if len(labels) == 1 else ()), *reversed(names), *declared]
     times.zones = next(filter(None, map(stamps.zones_named, sources)), [])
+
+
+def _labels_beside(times: Times, table: Table) -> list[str]:
+    """Each row's zone, such as "edt", from a column of its own, unless the heading of the times names one."""
+    headed = any(stamps.zones_named(table.names[column]) for column in times.columns)
+    for column, heading in enumerate(() if headed else table.names):
+        if re.search(r"\b(time ?zone|zeitzone|tz|fuseau)\b", stamps.words_of(heading)) and side_named(heading) != "end":
+            cells = table.cells(column)
+            return [cells[row].lower() for row in times.rows]
+    return [""] * times.rows.size
 
 
 def _date_order(dates: set[Date], given: str | None) -> tuple[str | None, list[str]]:
@@ -172,62 +167,17 @@ def _date_order(dates: set[Date], given: str | None) -> tuple[str | None, list[s
 
 def _from_counts(table: Table, roles: Roles, dates: list[Stamp | None], options: SeriesOptions) -> Times:
     """From a date and a number: of the hour, of the period, or of the hour and a part of it."""
-    cells = {role: _each(table.cells(roles[role]), count_in) for role in ("hour", "period", "minute") if role in roles}
+    cells = {role: _each(table.cells(roles[role]), count_in) for role in roles if role in ("hour", "period", "minute")}
     whole = [
         Stamp(day.date, None) if day and None not in counts else None
         for day, *counts in zip(dates, *cells.values(), strict=True)
     ]
     times = _from_stamps(table, list(roles.values()), whole, options)
-    if not times.rows.size:
-        return times
-    counts = {role: np.array([cells[role][row] for row in times.rows]) for role in cells}
-    role = "hour" if "hour" in counts else "period"
-    length = 3600 if role == "hour" and counts[role].max() <= 25 else _period_length(counts[role], options)
-    side = options.stamp or _counted_side(counts, role, side_named(table.names[roles[role]]), times)
-    seconds = (counts[role] - (side == "end")) * length
-    if "minute" in counts:  # hours from 1 go with minutes from 0 or up to 60
-        by_end = counts["minute"].min() > 0 and counts["minute"].max() == 60
-        seconds += counts["minute"] * 60
-        times.side = "end" if by_end else "start"
-    elif len(counts) == 2:
-        times.step = 3600 // max(int(counts["period"].max()), 1)
-        seconds += (counts["period"] - 1) * times.step
-    else:
-        times.step = length
-    if "minute" not in counts:
-        times.side = "start"
-    _check_within_day(seconds, table, times)
-    times.midnight, times.clock = times.clock, times.clock + seconds
-    times.taken["stamp"] = "end" if times.side == "end" else side
+    times.offsets = None  # a count from midnight is not a time in that row's zone
+    if times.rows.size:
+        counts = {role: np.array([cells[role][row] for row in times.rows]) for role in cells}
+        add_counts(times, counts, table, roles, options)
     return times
-
-
-def _counted_side(counts: dict[str, Integers], role: str, named: str | None, times: Times) -> str:
-    """Counting from 1 names a period by its end."""
-    lowest, highest = counts[role].min(), counts[role].max()
-    if lowest == 0 or role == "period":
-        return "start" if lowest == 0 and named != "end" else "end"
-    if named or highest >= 24:
-        return "end" if highest >= 24 else str(named)
-    side = "start" if "minute" in counts else "end"
-    times.notes.append(f"took hour {lowest} to {side} at {lowest}:00; set stamp if that is wrong")
-    return side
-
-
-def _period_length(periods: Integers, options: SeriesOptions) -> int:
-    if options.slot_minutes is not None:
-        return round(options.slot_minutes * 60)
-    most = int(periods.max()) + int(periods.min() == 0)
-    for usual in _PERIODS_PER_DAY:
-        if abs(most - usual) <= usual / 24:  # a day on which the clock changes has an hour more or less
-            return DAY // usual
-    raise InputError(f"is needed: the day's periods count to {most}, which does not tell their length", "slot_minutes")
-
-
-def _check_within_day(seconds: Integers, table: Table, times: Times) -> None:
-    if (late := np.flatnonzero(seconds > DAY + 3600)).size:
-        line = table.lines[times.rows[late[0]]]
-        raise InputError("its hour or period is past the end of the day; check time_column", f"line {line}")
 
 
 def _undated(table: Table, roles: Roles) -> Times:

@@ -1,10 +1,15 @@
-"""Units of power, energy and price, as headings spell them."""
+"""Units of power, energy and price, as tables spell them."""
 
 import re
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from lyapgrid.errors import InputError
+from lyapgrid.io.series_stamps import words_of
+from lyapgrid.io.series_table import Table
 
+_UNIT_WORD = r"\b(units?|einheit|unit[eéà]|unidad|uom|eenheid)\b"
+_VALUE_WORD = r"\b(value|valeur|valor|valore|wert|waarde|quantity|reading)\b"
 _PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
 _CENTS = r"ct|cts|cents?|c|¢|p|pence|øre|öre|ore|rp|gr"
 _MONEY = rf"eur|euros?|usd|gbp|chf|dkk|nok|sek|pln|czk|huf|aud|cad|nzd|jpy|inr|kr|price|[€$£¥]|{_CENTS}"
@@ -51,6 +56,45 @@ def named_unit(name: str) -> Unit:
         return unit
     known = 'W, kW, MW, GW, Wh, kWh, MWh, GWh, or a price such as "EUR/MWh" or "ct/kWh"'
     raise InputError(f"{name!r:.80} is no known unit; choose from {known}")
+
+
+def unit_of_column(table: Table, column: int, rows: list[int]) -> Unit | None:
+    """From the heading, a row of units beside it, a column of units, or the lines above the table."""
+    name = table.names[column]
+    beside = [row[column] for row in table.rows[: min(rows[0], 3)] + table.above[-1:] if column < len(row)]
+    short = [cell for cell in beside if column and re.fullmatch(r"(\W?in )?\S{1,12}|.{1,30} [(\[]\S+[)\]]", cell)]
+    own = next(filter(None, map(find_unit, (name, *short))), None)
+    return own or _from_other_column(table, column, rows) or _from_above(table.above, name)
+
+
+def _from_other_column(table: Table, column: int, rows: list[int]) -> Unit | None:
+    """A column headed "Unit", or one that says what a mere "Value" is, such as "Import (kW)"."""
+    is_plain = re.search(_VALUE_WORD, words_of(table.names[column]))
+    for other, heading in enumerate(table.names):
+        describes = is_plain and any(cell.endswith((")", "]")) for cell in table.samples[other][:1])
+        if other != column and (describes or re.search(_UNIT_WORD, words_of(heading))):
+            cells = table.cells(other)
+            units = {
+                find_unit(cell) for cell in {cells[row] for row in rows} if cell and (describes or len(cell) <= 16)
+            }
+            if len(units) > 1 and None not in units:
+                raise InputError(f"column {heading!r} names several units; choose rows with where, or set unit")
+            if len(units) == 1 and None not in units:
+                return units.pop()
+    return None
+
+
+def _from_above(above: list[list[str]], name: str) -> Unit | None:
+    lines = [" ".join(row)[:1000] for row in above]
+    for lead in (rf"(?<!\w){re.escape(name)} (?:in|\(|\[)", rf"{_UNIT_WORD}(?: of measure)?:?", r"\b(values|werte) in"):
+        for line in lines:
+            if (said := re.search(rf"(?i){lead} ?(?P<unit>\S+)", line)) and (unit := find_unit(said["unit"])):
+                return unit
+    for keys, values in pairwise(above):  # a small table of its own
+        for key, value in zip(keys, values, strict=False):
+            if re.fullmatch(_UNIT_WORD, key.lower()) and (unit := find_unit(value)):
+                return unit
+    return None
 
 
 def _spelt(prefix: str) -> str:

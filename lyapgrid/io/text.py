@@ -58,8 +58,7 @@ def decode(data: bytes, file: str | Path = "", encoding: str | None = None) -> t
     except LookupError:
         raise InputError(f"{encoding!r} is not a known text encoding", "encoding", file) from None
     except ValueError as error:
-        start = getattr(error, "start", 0)
-        line = data.count(b"\n", 0, start) + 1
+        line = data.count(b"\n", 0, error.start if isinstance(error, UnicodeDecodeError) else 0) + 1
         raise InputError(f"is not valid {encoding} text", f"line {line}", file) from None
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
     if "\x00" in text or re.search("[\x01-\x06\x0e-\x19]", text[:4096]):

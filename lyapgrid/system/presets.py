@@ -5,6 +5,7 @@ from typing import Any
 
 from lyapgrid.errors import InputError
 from lyapgrid.system.components import Storage
+from lyapgrid.system.schema import LARGEST_NUMBER
 
 
 def nas(**fields: Any) -> Storage:
@@ -20,22 +21,24 @@ def caes(**fields: Any) -> Storage:
 
 def deferrable_load(**fields: Any) -> Storage:
     """Demand that can wait: give min_mwh (minus the most backlog), discharge_mw and charge_mw."""
-    storage = Storage(**{"name": "deferrable_load", "capacity_mwh": 0} | fields)
     if "min_mwh" not in fields:
         raise InputError("is required: minus the most energy that may be deferred", "min_mwh")
-    return storage
+    return _storage(fields, name="deferrable_load", capacity_mwh=0)
 
 
 def thermostatic_load(**fields: Any) -> Storage:
     """Heating or cooling, with levels from -capacity_mwh to capacity_mwh: give that and both ratings."""
-    storage = Storage(**{"name": "thermostatic_load", "min_mwh": -1e15} | fields)
+    storage = _storage(fields, name="thermostatic_load", min_mwh=-LARGEST_NUMBER)
     return storage if "min_mwh" in fields else storage.replace(min_mwh=-storage.capacity_mwh)
+
+
+def _storage(fields: dict[str, Any], **defaults: Any) -> Storage:
+    return Storage(**defaults | fields)
 
 
 def _rated_at_cell(cell_mw: float, fields: dict[str, Any]) -> Storage:
     """The paper limits the change of level; a Storage's ratings are at the grid terminal."""
-    typical = {"charge_mw": 0, "discharge_mw": 0, "charge_efficiency": 0.85, "discharge_efficiency": 0.85}
-    storage = Storage(**typical | fields)
+    storage = _storage(fields, charge_mw=0, discharge_mw=0, charge_efficiency=0.85, discharge_efficiency=0.85)
     return storage.replace(
         charge_mw=fields.get("charge_mw", cell_mw / storage.charge_efficiency),
         discharge_mw=fields.get("discharge_mw", cell_mw * storage.discharge_efficiency),

@@ -89,7 +89,8 @@ def _describe_series(path: str, options: dict[str, Any]) -> dict[str, Any]:
         where[key] = value
     if "time_column" in options:
         options["time_column"] = list(filter(None, options["time_column"]))
-    return describe_series(read_complete(path, SeriesOptions(**options | {"where": where})))
+    options["where"] = where
+    return describe_series(read_complete(path, SeriesOptions(**options)))
 
 
 def _print(facts: dict[str, Any]) -> None:
