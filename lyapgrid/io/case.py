@@ -1,7 +1,8 @@
 """A network case as its file gives it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from lyapgrid.system import Generator, Load, Network, Renewable, Storage
@@ -19,10 +20,9 @@ class Case:
 
     `notes` tell what can change a result, and are warned of. `remarks` tell the rest.
 
-    `net` is the pandapower net that it was read from, if any. `tables` holds a MATPOWER or PYPOWER
-    case's "baseMVA" and matrices, after the file's own statements. `elements` maps a kind ("bus",
-    "branch", "link", "generator", "load", "renewable" or "storage") and a name to the table that the
-    part came from and its index there: pandapower's index, or the row counted from 0.
+    `tables` holds a MATPOWER or PYPOWER case's "baseMVA" and matrices, after the file's own statements.
+    `elements` maps a kind ("bus", "branch", "link", "generator", "load", "renewable" or "storage") and a
+    name to the table that the part came from and its index there: pandapower's index, or the row counted from 0.
     """
 
     name: str
@@ -32,10 +32,15 @@ class Case:
     renewables: tuple[Renewable, ...] = ()
     storages: tuple[Storage, ...] = ()
     notes: tuple[str, ...] = ()
-    net: Any = None
     remarks: tuple[str, ...] = ()
     tables: Mapping[str, Any] | None = None
     elements: Mapping[tuple[str, str], tuple[str, int]] = field(default_factory=dict)
+    _net: Mapping[str, Any] | Callable[[], Any] | None = None
+
+    @cached_property
+    def net(self) -> Any:
+        """The pandapower net that it was read from, if any. That of a file is built when first asked for."""
+        return self._net if self._net is None or isinstance(self._net, Mapping) else self._net()
 
     def __repr__(self) -> str:
         counts = {

@@ -41,9 +41,11 @@ class Draft:
 
     def unique(self, kind: str, name: str) -> str:
         """Reserve a name. Its second use becomes "name#2", and so on."""
-        self._uses[kind, name] += 1
-        uses = self._uses[kind, name]
-        return name if uses == 1 else self.unique(kind, f"{name}#{uses}")
+        while self._uses[kind, name]:
+            self._uses[kind, name] += 1
+            name = f"{name}#{self._uses[kind, name]}"
+        self._uses[kind, name] = 1
+        return name
 
     def add(self, part: type, origin: Origin, **fields: Any) -> None:
         """Build a component; a complaint about it names the row that it came from."""

@@ -10,14 +10,27 @@ import pandas as pd
 
 from lyapgrid.errors import InputError, InputWarning, suggest
 from lyapgrid.io.case import MAX_CASE_BYTES, Case
+from lyapgrid.io.matpower_binary import read_binary
 from lyapgrid.io.matpower_case import from_matpower
 from lyapgrid.io.matpower_script import read_script
-from lyapgrid.io.pandapower_bundled import BUNDLED, bundled_net
+from lyapgrid.io.pandapower_bundled import BUNDLED, bundled_case
 from lyapgrid.io.pandapower_case import from_pandapower
+from lyapgrid.io.pandapower_excel import has_bus_sheet, net_in_excel
+from lyapgrid.io.pandapower_json import net_in_json, parse_json
 from lyapgrid.io.pandapower_tables import as_text
 from lyapgrid.io.text import decode, read_bytes
 
 CaseSource = str | os.PathLike[str] | Mapping[str, Any] | Case
+
+_THEN_JSON = "then save the net with pandapower.to_json"
+_OTHER_FORMATS = {
+    ".p .pkl .pickle": f"a pickle can run any code, so it is not opened. If you trust it, load it, {_THEN_JSON}",
+    ".py": "Python files are not run. Import it yourself and give its dict to load_case, or save that with savecase",
+    ".raw": "convert a PSS/E file with MATPOWER's psse2mpc",
+    ".uct .ucte": f"convert a UCTE file with pandapower's from_ucte, {_THEN_JSON}",
+    ".xml .rdf": f"convert CIM files with pandapower's from_cim, {_THEN_JSON}",
+}
+_ADVICE = {suffix: advice for suffixes, advice in _OTHER_FORMATS.items() for suffix in suffixes.split()}
 
 
 def load_case(source: CaseSource, *, warn: bool = True) -> Case:
@@ -42,7 +55,10 @@ def load_case(source: CaseSource, *, warn: bool = True) -> Case:
 
 def is_case_source(source: str | os.PathLike[str]) -> bool:
     """Whether a name or path stands for a case, rather than for a series or a study."""
-    return os.fspath(source) in BUNDLED or Path(source).suffix.lower() in (".m", ".mat", ".json")
+    path = Path(source)
+    if path.suffix.lower() == ".xlsx":
+        return path.is_file() and has_bus_sheet(path)
+    return os.fspath(source) in BUNDLED or path.suffix.lower() in (".m", ".mat", ".json", *_ADVICE)
 
 
 def _from_mapping(source: Mapping[str, Any]) -> Case:
@@ -54,14 +70,36 @@ def _from_mapping(source: Mapping[str, Any]) -> Case:
 def _from_name_or_file(source: str) -> Case:
     try:
         if source in BUNDLED:
-            return from_pandapower(bundled_net(source), source)
+            return bundled_case(source)
         return _from_file(Path(source))
     except InputError as error:
         raise InputError(error.cause, error.place, source) from None
 
 
 def _from_file(path: Path) -> Case:
-    if not path.suffix:
-        raise InputError(f"is neither a case file nor a network of pandapower; {suggest(path.name, BUNDLED)}")
-    fields, lines = read_script(decode(read_bytes(path, MAX_CASE_BYTES))[0])
+    suffix = path.suffix.lower()
+    if not suffix and not os.path.exists(path):
+        beside = [f"{path.name}{ending}" for ending in (".m", ".mat") if os.path.isfile(f"{path}{ending}")]
+        raise InputError(f"is neither a case file nor a network of pandapower; {suggest(path.name, beside or BUNDLED)}")
+    data = read_bytes(path, MAX_CASE_BYTES)
+    if suffix in _ADVICE:
+        raise InputError(_ADVICE[suffix])
+    if suffix == ".mat":
+        return from_matpower(read_binary(data), path.stem)
+    if suffix == ".xlsx":
+        stored = net_in_excel(data)
+        return from_pandapower(stored.contents, path.stem, stored.build)
+    text = decode(data)[0]
+    if suffix == ".json" or text.lstrip().startswith("{"):
+        return _from_json(parse_json(text), path.stem)
+    fields, lines = read_script(text)
     return from_matpower(fields, path.stem, lines)
+
+
+def _from_json(document: Any, name: str) -> Case:
+    if isinstance(document, dict) and "baseMVA" in document:
+        if isinstance(document.get("bus"), dict):
+            raise InputError("PowerModels' JSON is not read; write the case with its export_matpower")
+        return from_matpower(document, name)
+    stored = net_in_json(document)
+    return from_pandapower(stored.contents, name, stored.build)

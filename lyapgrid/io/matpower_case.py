@@ -38,7 +38,6 @@ class _Reader:
         self.is_live: dict[int, bool] = {}  # by bus number
 
     def read(self) -> None:
-        self._check_version()
         for row, alias in self._named_rows("bus"):
             self._bus(row, alias)
         for row, name in self._named_rows("branch"):
@@ -52,11 +51,6 @@ class _Reader:
         for row in self.tables.rows("storage"):
             self._storage(row)
         self._tell_of_other_fields()
-
-    def _check_version(self) -> None:
-        version = self.tables.fields.get("version", "2")
-        if str(version).strip("[]'.0 ") not in ("1", "2"):
-            raise InputError(f"formats 1 and 2 can be read, not {version!r:.40}", "version")
 
     def _named_rows(self, table: str) -> Iterator[tuple[Row, str]]:
         rows, names = self.tables.rows(table), self.tables.names(table)

@@ -13,6 +13,7 @@ from lyapgrid.io.matpower_values import numeric, scalar, single, size_of
 
 _SEPARATORS = (";", ",", "\n")
 _PRINTING = ("disp", "fprintf", "warning", "clc", "format")
+_CLEARING = ("clear", "clearvars", "close")
 _BLOCKS = ("if", "for", "parfor", "while", "switch", "try")
 _VERSION_1 = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 
@@ -40,6 +41,8 @@ class _Script:
             pairs = zip(names, self.outputs, strict=False)
             return {field: by_variable[name] for field, name in pairs if name in by_variable}
         prefix = self.outputs[0] + "."
+        if "baseMVA" in self.variables and prefix + "bus" not in self.variables:  # or, as a script, leaves them behind
+            return {name: by_variable[name] for name in _VERSION_1 if name in by_variable}
         return {name[len(prefix) :]: value for name, value in by_variable.items() if name.startswith(prefix)}
 
     def run(self) -> None:
@@ -95,7 +98,7 @@ class _Script:
                 self.variables.update({name: scalar(number) for name, number in constants.items()})
         elif name in ("if", "elseif", "else", "end", "endif", "endfunction"):
             self._branch(name)
-        elif name in _PRINTING:
+        elif name in _PRINTING or (name in _CLEARING and not self.variables):
             self._skip_statement()
         else:
             raise InputError(unknown_name(name))
@@ -114,8 +117,12 @@ class _Script:
         self.variables.update(zip(names, map(scalar, numbers), strict=False))
 
     def _assign(self, name: str) -> None:
-        if [name] == self.outputs and self.variables and self.fields(self.variables):
+        if [name] == self.outputs and any(other.startswith(f"{name}.") for other in self.variables):
             raise InputError(f"this statement replaces all of {name}, and is not evaluated")
+        if [name] == self.outputs and self.scanner.accept("struct"):  # an empty one, to be filled
+            if self.scanner.accept("("):
+                self.scanner.expect(")")
+            return
         self.evaluator.pad_rows = name.endswith("cost")  # PowerModels lets cost rows differ in length
         value = self.variables[name] = self.evaluator.expression()
         literal, lines = self.evaluator.literal

@@ -57,6 +57,16 @@ class Tables:
             raise InputError("must be one positive number", self._place("baseMVA"))
         self.base_mva: float = base.item()
         self.matrices = {name: self._table(name) for name in COLUMNS if name in fields}
+        if self._is_format_1():  # a solved case has flows where format 2 has the angle limits
+            self.matrices["branch"] = self.matrices["branch"][:, : LEAST_COLUMNS["branch"]]
+
+    def _is_format_1(self) -> bool:
+        if "version" not in self.fields:  # as MATPOWER guesses, except that format 1 never has 13 branch columns
+            return self.matrices["gen"].shape[1] < 21 and self.matrices["branch"].shape[1] != 13
+        version = str(self.fields["version"]).strip("[]'.0 ")
+        if version not in ("1", "2"):
+            raise InputError(f"formats 1 and 2 can be read, not {version!r:.40}", self._place("version"))
+        return version == "1"
 
     def rows(self, table: str) -> list[Row]:
         if table not in self.matrices:

@@ -1,13 +1,16 @@
 """The networks that come with pandapower, by name."""
 
-import logging
 import random
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 from lyapgrid.errors import InputError
+from lyapgrid.io.case import Case
+from lyapgrid.io.pandapower_case import from_pandapower
+from lyapgrid.io.pandapower_import import quiet_pandapower
+from lyapgrid.io.pandapower_json import net_in_json, parse_json
 
 # A fixed list, so that a study file cannot call any other function, and so that asking needs no import.
 _FUNCTIONS = """
@@ -29,6 +32,22 @@ _FUNCTIONS = """
 """
 BUNDLED = {name: function for function in _FUNCTIONS.split() for name in (function, function.removeprefix("create_"))}
 
+# Their functions only open a file, and they have no transformers: reading them needs no import, which takes seconds.
+PLAIN_FILES = ("case4gs", "case5", "case6ww", "case9", "case11_iwamoto", "case30", "case33bw")
+
+
+def bundled_case(name: str) -> Case:
+    spec = find_spec("pandapower")
+    if name in PLAIN_FILES and spec and spec.origin:
+        file = Path(spec.origin).parent / "networks" / "power_system_test_case_jsons" / f"{name}.json"
+        if file.is_file():
+            contents = net_in_json(parse_json(file.read_text(encoding="utf-8"))).contents
+            tables = {
+                key: value.sort_index() if hasattr(value, "columns") else value for key, value in contents.items()
+            }
+            return from_pandapower(tables, name, partial(bundled_net, name))
+    return from_pandapower(bundled_net(name), name)
+
 
 def bundled_net(name: str) -> Any:
     with quiet_pandapower():
@@ -43,16 +62,3 @@ def bundled_net(name: str) -> Any:
             return make()
         finally:
             random.setstate(state)
-
-
-@contextmanager
-def quiet_pandapower() -> Iterator[None]:
-    """Hold back pandapower's advice on its own speed and deprecations, which our users cannot act on."""
-    logger = logging.getLogger("pandapower")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    finally:
-        logger.setLevel(level)

@@ -1,14 +1,14 @@
 """Turn a pandapower net into a Case. The net is left as it is."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from lyapgrid.io.case import Case
-from lyapgrid.io.pandapower_costs import cost_rows, read_cost
+from lyapgrid.io.pandapower_costs import cost_rows, is_plain_price, read_cost
 from lyapgrid.io.pandapower_network import read_network
 from lyapgrid.io.pandapower_tables import Element, NetReading
 from lyapgrid.system import Cost, Generator, Load, Renewable, Storage
@@ -20,12 +20,13 @@ _READ = {"bus", "shunt", "ext_grid", "gen", "storage", *_BRANCHES, *_LOADS, *_SO
 _REACTIVE = ("svc", "ssc")
 
 
-def from_pandapower(net: Mapping[str, Any], name: str) -> Case:
+def from_pandapower(net: Mapping[str, Any], name: str, build_net: Callable[[], Any] | None = None) -> Case:
+    """Where `net` is only a dict of tables, `build_net` makes the net that pandapower can work with."""
     reading = NetReading(net)
     read_network(reading)
     _Units(reading).read()
     _tell_of_other_tables(reading)
-    return reading.draft.finish(name, reading.base_mva, net=net)
+    return reading.draft.finish(name, reading.base_mva, _net=build_net or net)
 
 
 class _Units:
@@ -75,6 +76,8 @@ class _Units:
         if row is None and min_mw == max_mw:
             cost: Cost | None = Cost()  # no decision depends on it
         else:
+            if row and unit.table == "load" and not is_plain_price(row):
+                self.draft.note("costs of loads are read as documented; pandapower's OPF turns their signs", unit.name)
             cost = self.draft.cost(unit.name, partial(read_cost, row, -1 if unit.table == "load" else 1))
         self._add(Generator, unit, min_mw=min_mw, max_mw=max_mw, cost=cost)
 

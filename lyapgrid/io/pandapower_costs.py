@@ -36,6 +36,13 @@ def read_cost(row: Element | None, sign: int) -> Cost | None:
         raise InputError(error.cause if error.place == row.place else str(error), row.place) from None
 
 
+def is_plain_price(row: Element) -> bool:
+    """Whether the cost is one price times the power."""
+    if row.table == "pwl_cost":
+        return isinstance(pieces := row.cells.get("points"), list | tuple | np.ndarray) and len(pieces) == 1
+    return not (row.number("cp0_eur", 0.0) or row.number("cp2_eur_per_mw2", 0.0))
+
+
 def _points(row: Element) -> list[tuple[float, float]]:
     """pandapower lists [from MW, to MW, slope], and the line of the first piece passes through zero."""
     try:

@@ -142,6 +142,7 @@ def _add_impedance(reading: NetReading, impedance: Element) -> None:
     mva, reactance = impedance.positive("sn_mva"), impedance.number("xft_pu")
     if impedance.number("xtf_pu", reactance) != reactance:
         reading.draft.note("impedances differ by direction; xft_pu is used for both", impedance.name)
+    reading.draft.remark("impedances are limited to their sn_mva, as in pandapower's OPF", impedance.name)
     reactance_pu = reactance * reading.base_mva / mva
     _add_branch(reading, impedance, "from_bus", "to_bus", reactance_pu=reactance_pu, rating_mw=mva)
 
@@ -171,6 +172,8 @@ def _add_link(reading: NetReading, link: Element) -> None:
     ends, mw = [reading.bus_name(link, "from_bus"), reading.bus_name(link, "to_bus")], link.number("p_mw")
     if not link.has("max_p_mw"):
         reading.draft.note("DC lines without max_p_mw are fixed at p_mw", link.name)
+    elif not mw:
+        reading.draft.note("DC lines with a p_mw of 0 carry power only from from_bus to to_bus", link.name)
     reading.draft.add(
         Link,
         link,
