@@ -146,6 +146,8 @@ _TOML_ADVICE = {
 
 
 def _parse(text: str) -> Table:
+    if re.search(r"(?:\.[^.,=#\n]{1,200}+){100}", text):  # tomllib needs n^2 steps for n dots in a key
+        raise InputError("is nested too deeply")
     try:
         document = tomllib.loads(text)
     except RecursionError:

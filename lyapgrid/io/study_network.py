@@ -11,6 +11,7 @@ from lyapgrid.io.case import Case
 from lyapgrid.io.study_messages import within
 from lyapgrid.io.study_schema import NetworkOptions, Table
 from lyapgrid.system import Branch, Bus, Generator, Link, Network
+from lyapgrid.system.system import MAX_BUSES
 
 _Named = TypeVar("_Named", bound=Any)
 _Value = TypeVar("_Value")
@@ -91,6 +92,8 @@ def _network(own: Network | None, options: NetworkOptions) -> Network:
 
 
 def _buses(written: Sequence[Any]) -> tuple[Bus, ...]:
+    if len(written) > MAX_BUSES:
+        raise InputError(f"has {len(written):,} items; the limit is {MAX_BUSES:,}", "buses")
     buses = []
     for number, bus in enumerate(written):
         with within(f"buses[{number}]"):
