@@ -17,6 +17,8 @@ from lyapgrid.system.matrices import quickest
 _Model = highspy.HighsModelStatus
 _STATUS_WORDS = {_Model.kInfeasible: INFEASIBLE, _Model.kUnbounded: UNBOUNDED}
 _AT_LOWER, _AT_UPPER = int(highspy.HighsBasisStatus.kLower), int(highspy.HighsBasisStatus.kUpper)
+_NONBASIC_OR_BASIC = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], dtype=object)
+_PRICING = "simplex_dual_edge_weight_strategy"
 
 _DEFAULTS = {
     "output_flag": False,
@@ -103,6 +105,19 @@ class Highs(Backend):
     def add_rows(self, matrix: sparse.csr_array, lower: Array, upper: Array) -> None:
         """Add constraints to what is loaded, and keep the basis."""
         self._highs.addRows(lower.size, lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+
+    def move_basis(self, sources: np.ndarray) -> None:
+        """Start the next solve with each variable and constraint basic if its source is basic now."""
+        highs, count = self._highs, self._problem.variables
+        if highs is None or highs.getModelStatus() != _Model.kOptimal or self._problem.kind != "LP":
+            return
+        basic, members = np.zeros(sources.size, dtype=np.intp), highs.getBasicVariables()[1]
+        basic[np.where(members < 0, count - 1 - members, members)] = 1  # row i is given as -1 - i
+        basis, statuses = highspy.HighsBasis(), _NONBASIC_OR_BASIC[basic[sources]].tolist()
+        basis.col_status, basis.row_status = statuses[:count], statuses[count:]
+        highs.setBasis(basis)
+        # Steepest-edge weights for a new basis take longer than the solve; Devex needs none.
+        highs.setOptionValue(_PRICING, self._options.get(_PRICING, 1))
 
     def _update(self, parameters: Array) -> None:
         changes, highs = self._changes @ parameters, self._highs
