@@ -5,6 +5,7 @@ import importlib
 import os
 import sys
 import typing
+from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
@@ -50,7 +51,9 @@ def resolve_policy(policy: Policy | str, study: Study) -> Policy:
     else:
         kind = policy_class(policy)
     try:
-        return kind(**given, **_checked(kind, study.policy_options.get(name, {})))
+        options = _checked(kind, study.policy_options.get(name, {}))
+        paths = {key: Path(file or "").parent / value for key, value in options.items() if isinstance(value, Path)}
+        return kind(**given, **options | paths)
     except InputError as error:
         raise error.within(f"policy.{name}", file) from None
 
