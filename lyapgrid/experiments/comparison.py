@@ -1,45 +1,66 @@
 """Several policies on the same draw, side by side."""
 
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from lyapgrid.errors import InputError, SolveError
+from lyapgrid.errors import InputError, LyapgridError, SolveError
 from lyapgrid.policies.base import Policy
 from lyapgrid.policies.registry import resolve_policy
+from lyapgrid.simulation import checkpoint
+from lyapgrid.simulation.ac_check import AC_FILES, AcReplay, checked_in_folder
+from lyapgrid.simulation.folder import REPORT, OutputFolder, folder_names, opened
+from lyapgrid.simulation.identity import described, fingerprint
 from lyapgrid.simulation.result import Result
-from lyapgrid.simulation.simulator import simulate
-from lyapgrid.simulation.summary import summarise
+from lyapgrid.simulation.result_files import RESULT, SUMMARY, files_of, read_result, write_result, write_summary
+from lyapgrid.simulation.result_set import Comparison
+from lyapgrid.simulation.simulator import Progress, Run
+from lyapgrid.simulation.stored import Json
 from lyapgrid.system import Study
 
 Policies = Iterable[Policy | str] | Mapping[str, Policy | str]
+Meter = Callable[[str, int], AbstractContextManager[Progress | None]]  # shows a task of so many slots
 
-COLUMNS = [
-    *("total_cost", "average_cost", "saving", "captured", "unserved_mwh", "curtailed_mwh"),
-    *("max_violation", "bound", "bound_holds", "solver", "seconds"),
-]
+_BASELINE_FOLDER = "_none"  # for checkpoints alone; no label's folder starts like this
 
 
 def compare(
-    study: Study, policies: Policies, solver: Any = "auto", *, solver_options: dict[str, Any] | None = None
+    study: Study,
+    policies: Policies,
+    solver: Any = "auto",
+    *,
+    solver_options: dict[str, Any] | None = None,
+    out: str | Path | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
 ) -> pd.DataFrame:
     """One row per policy. To compare settings of one policy, pass a mapping from labels to policies.
 
     `saving` is against no storage, which is run if it is not listed. `captured` is that saving as a
     share of the clairvoyant's, and NaN unless the clairvoyant is listed.
+
+    With `out`, checkpoints and results go to that folder, and `resume` goes on from them. If a policy
+    fails, the others are still run and saved before its error is raised.
     """
-    chosen = labelled(policies, study)
-    results = {label: simulate(study, p, solver, solver_options=solver_options) for label, p in chosen.items()}
-    return comparison_table(results, no_storage_cost(study, results, solver, solver_options))
+    session = Session(study, solver, solver_options)
+    for label, policy in labelled(policies, study).items():
+        session.add(label, policy)
+    with session.writing_to(out, resume=resume, overwrite=overwrite):
+        comparison = session.run(stop_at_failure=out is None)
+    for error in session.errors.values():
+        raise error
+    return comparison.table
 
 
 def labelled(policies: Policies, study: Study) -> dict[str, Policy]:
     if isinstance(policies, Mapping):
-        return {label: resolve_policy(policy, study) for label, policy in policies.items()}
+        return {str(label): resolve_policy(policy, study) for label, policy in policies.items()}
     chosen: dict[str, Policy] = {}
-    for entry in [policies] if isinstance(policies, str) else policies:
+    for entry in [policies] if isinstance(policies, str | Policy) else policies:
         policy = resolve_policy(entry, study)
         if policy.name in chosen:
             raise InputError(f"policy {policy.name!r} is listed twice")
@@ -47,19 +68,131 @@ def labelled(policies: Policies, study: Study) -> dict[str, Policy]:
     return chosen
 
 
-def no_storage_cost(
-    study: Study, results: Mapping[str, Result], solver: Any, solver_options: dict[str, Any] | None
-) -> float | None:
-    """None where the study cannot be run without storage."""
-    for result in results.values():
-        if result.policy == "none":
-            return result.total_cost
-    with suppress(SolveError):
-        return simulate(study, "none", solver, solver_options=solver_options).total_cost
-    return None
+@dataclass
+class Session:
+    """A comparison under way. Policies are added first, so that bad input is refused before a file is touched."""
 
+    study: Study
+    solver: Any = "auto"
+    solver_options: dict[str, Any] | None = None
+    checkpoint_seconds: float = checkpoint.CHECKPOINT_SECONDS
+    ac: AcReplay | None = None
+    meter: Meter = lambda task, slots: nullcontext()
+    errors: dict[str, LyapgridError] = field(default_factory=dict, init=False)
+    _runs: dict[str, Run] = field(default_factory=dict, init=False)
+    _policies: Json = field(default_factory=dict, init=False)
+    _folder: OutputFolder | None = field(default=None, init=False)
 
-def comparison_table(results: Mapping[str, Result], baseline: float | None) -> pd.DataFrame:
-    rows = summarise(results, baseline)
-    table = pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="policy"), columns=COLUMNS)
-    return table.astype(dict.fromkeys(("saving", "captured", "bound"), float))
+    def add(self, label: str, policy: Policy) -> None:
+        self._runs[label] = Run(self.study, policy, self.solver, self.solver_options)
+        self._policies[label] = described(policy)
+
+    @contextmanager
+    def writing_to(self, out: str | Path | None, *, resume: bool, overwrite: bool) -> Iterator[OutputFolder | None]:
+        if out is None:
+            if resume or overwrite:
+                raise InputError("needs the output folder, given with --out", "resume" if resume else "overwrite")
+            yield None
+            return
+        planned = [SUMMARY, REPORT]
+        for name in folder_names(self._policies).values():
+            planned += [*files_of(name), *(f"{name}/{file}" for file in (*checkpoint.FILES, *AC_FILES))]
+        settings = {
+            "command": "run",
+            "study": fingerprint(self.study),
+            "policies": self._policies,
+            "order of the policies": list(self._policies),
+            "solver": {"name": described(self.solver), "options": described(self.solver_options or {})},
+        }
+        with opened(out, settings, planned, resume=resume, overwrite=overwrite) as self._folder:
+            yield self._folder
+
+    def run(self, about: Json | None = None, stop_at_failure: bool = False) -> Comparison:
+        """`about` is added to the summary. A policy that fails is entered in `errors`."""
+        comparison, names = Comparison({}, about=self._about() | (about or {})), folder_names(self._policies)
+        for label, name in names.items():
+            try:
+                comparison.results[label] = self._result(label, name, self._runs.pop(label))
+            except (SolveError, InputError) as error:
+                if stop_at_failure:
+                    raise
+                self.errors[label], comparison.failures[label] = error, str(error)
+                if isinstance(error, SolveError) and error.partial is not None:
+                    comparison.partial[label] = error.partial
+        if comparison.results:
+            comparison.no_storage_cost = self._no_storage_cost(comparison)
+        if self.ac is not None:
+            for label, result in comparison.items():
+                with self.meter(f"AC check of {label}", result.slots) as progress:
+                    totals = checked_in_folder(self.ac, result, progress, self._folder, names[label])
+                comparison.ac_checks[label] = totals
+        if self._folder is not None:
+            write_summary(self._folder, comparison, names)
+            self._folder.remove(*(f"{_BASELINE_FOLDER}/{file}" for file in checkpoint.FILES))
+        return comparison
+
+    def _result(self, label: str, name: str, run: Run) -> Result:
+        folder = self._folder
+        if folder is None:
+            with self.meter(label, self.study.slots) as progress:
+                return run.complete(progress)
+        if folder.has(f"{name}/{RESULT}") and (result := read_result(folder.path / name)).slots == self.study.slots:
+            folder.remove(*(f"{name}/{file}" for file in checkpoint.FILES))
+            return result
+        try:
+            with self._checkpointed(label, name, run) as progress:
+                result = run.complete(progress, folder.path / name)
+        except SolveError as error:
+            if error.model_path is not None:
+                folder.adopt(error.model_path)
+            write_result(folder, name, error.partial)
+            raise
+        write_result(folder, name, result)
+        folder.remove(*(f"{name}/{file}" for file in checkpoint.FILES))
+        return result
+
+    @contextmanager
+    def _checkpointed(self, label: str, name: str, run: Run) -> Iterator[Progress]:
+        """Restore the run, and give the callback that saves it as it goes on."""
+        saver = checkpoint.Checkpoint(run, self._folder, name, self.checkpoint_seconds) if self._folder else None
+        if saver:
+            saver.restore()
+        with self.meter(label, self.study.slots) as show:
+
+            def progress(done: int) -> None:
+                if saver:
+                    saver.save_if_due()
+                if show:
+                    show(done)
+
+            yield progress
+
+    def _no_storage_cost(self, comparison: Comparison) -> float | None:
+        """None where the study cannot be run without storage."""
+        for label, policy in self._policies.items():
+            if policy["name"] == "none":
+                return comparison[label].total_cost if label in comparison else None
+        with suppress(SolveError):
+            run = Run(self.study, "none", self.solver, self.solver_options)
+            with self._checkpointed("no storage", _BASELINE_FOLDER, run) as progress:
+                run.finish(progress)
+            return run.result().total_cost
+        return None
+
+    def _about(self) -> Json:
+        study, origin = self.study, self.study.origin
+        return {
+            "study": study.name,
+            "slots": study.slots,
+            "start": study.first_slot,
+            "start_time": study.time[0].isoformat(),
+            "slot_minutes": study.slot_minutes,
+            "seed": study.seed,
+            "source": origin.get("source"),
+            "sha256": origin.get("sha256", {}),
+            "overrides": origin.get("overrides", {}),
+            "solver": described(self.solver),
+            "solver_options": described(self.solver_options or {}),
+            "policy_options": {label: policy["options"] for label, policy in self._policies.items()},
+            "notes": list(study.notes),
+        }

@@ -2,11 +2,13 @@
 
 import importlib
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from lyapgrid.policies.base import Bound
+from lyapgrid.simulation.outline import Outline
 
 
 class _Table:
@@ -19,8 +21,46 @@ class _Table:
         return self if result is None else result.tables[self._name]
 
 
+class Plots:
+    """The report's plots, each as a matplotlib figure. Where one policy is shown, it is the cheapest online one."""
+
+    def plot(self) -> Any:
+        """An overview: dispatch, storage level and price in a telling week."""
+        return self._plot("plots", "overview")
+
+    def plot_week(self, *, start: Any = None, days: float = 7, policy: str | None = None) -> Any:
+        """The overview for the days from `start`, a time or a slot counted from 0."""
+        return self._plot("plots", "overview", start=start, days=days, policy=policy)
+
+    def plot_cost(self) -> Any:
+        """Cumulative cost, against the clairvoyant or else against no storage where they are among the results."""
+        return self._plot("plots", "cumulative_cost")
+
+    def plot_storage(self) -> Any:
+        """Storage levels over the whole run."""
+        return self._plot("plots", "storage_levels")
+
+    def plot_prices(self) -> Any:
+        """Prices by duration and by time of day."""
+        return self._plot("plots", "prices")
+
+    def plot_congestion(self) -> Any:
+        """The most congested branches."""
+        return self._plot("network_plots", "congestion")
+
+    def plot_network(self, *, policy: str | None = None) -> Any:
+        """The network with its storages and the loading of its branches."""
+        return self._plot("network_plots", "network", policy=policy)
+
+    def _plot(self, module: str, name: str, **options: Any) -> Any:
+        return getattr(importlib.import_module(f"lyapgrid.report.{module}"), name)(self, **options)
+
+    def _repr_html_(self) -> str:
+        return importlib.import_module("lyapgrid.report.page").notebook_view(self)
+
+
 @dataclass(eq=False, repr=False)
-class Result:
+class Result(Plots):
     """The tables and totals of a run. Tables are indexed by each slot's start.
 
     `storage_mwh` is the level at each slot's end, `storage_mw` is positive when discharging,
@@ -34,6 +74,7 @@ class Result:
     solver: str
     seconds: float
     max_violation: float
+    outline: Outline
     bound: Bound | None = None
     parameters: dict[str, Any] = field(default_factory=dict)
     statistics: dict[str, Any] = field(default_factory=dict)
@@ -93,9 +134,12 @@ class Result:
     def _energy(self, table: pd.DataFrame) -> float:
         return float(table.to_numpy().sum()) * self.slot_minutes / 60
 
-    def plot(self) -> Any:
-        """An overview of the run, as a matplotlib figure."""
-        return importlib.import_module("lyapgrid.report.plots").overview(self)
+    def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
+        """Write the files of `lyapgrid run --out`, which `load_result` reads."""
+        importlib.import_module("lyapgrid.simulation.result_files").save_comparison(self, folder, overwrite)
 
     def __repr__(self) -> str:
         return f"Result({self.policy} on {self.study}: {self.slots} slots, total cost {self.total_cost:,.2f})"
+
+
+TABLES = (*(name for name, member in vars(Result).items() if isinstance(member, _Table)), "cost")

@@ -13,13 +13,14 @@ from lyapgrid.policies.base import Policy
 from lyapgrid.policies.clairvoyant import Clairvoyant
 from lyapgrid.simulation.controller import AUDIT_FAILED, Controller
 from lyapgrid.simulation.failure import explained
+from lyapgrid.simulation.outline import Outline
 from lyapgrid.simulation.result import Result
 from lyapgrid.simulation.tables import build_tables
 from lyapgrid.system import Dispatch, Study
 
 Progress = Callable[[int], object]  # told how many slots are done
 
-_PROGRESS_SLOTS = 32
+_PROGRESS_SLOTS = 32  # divides RESTART_SLOTS, so that progress is told wherever a checkpoint can be written
 
 
 def simulate(
@@ -45,7 +46,7 @@ class Run:
     def __init__(self, study: Study, policy: Policy | str, solver: Any, solver_options: dict[str, Any] | None) -> None:
         started = time.perf_counter()
         self.study = study
-        self.controller = Controller(study, policy, solver, solver_options)
+        self.controller = Controller(study, policy, solver, solver_options=solver_options)
         self.dispatches = np.empty((study.slots, study.dispatch_layout.size))
         self.levels = np.empty((study.slots, len(study.storages)))
         self.seconds = time.perf_counter() - started
@@ -53,12 +54,7 @@ class Run:
     def complete(self, progress: Progress | None = None, failure_folder: Path | None = None) -> Result:
         """Run the remaining slots. A failed slot's model is saved in `failure_folder`."""
         try:
-            if isinstance(self.controller.policy, Clairvoyant):
-                self._follow_plan(self.controller.policy)
-            while self.controller.slot < self.study.slots:
-                self.advance(min(self.controller.slot + _PROGRESS_SLOTS, self.study.slots))
-                if progress:
-                    progress(self.controller.slot)
+            self.finish(progress)
         except SolveError as error:
             controller = self.controller
             name, slot = controller.policy.name, controller.slot
@@ -67,9 +63,19 @@ class Run:
             raise failure from None
         return self.result()
 
+    def finish(self, progress: Progress | None = None) -> None:
+        """Run the remaining slots. A failure is neither diagnosed nor saved."""
+        controller = self.controller
+        if isinstance(controller.policy, Clairvoyant):
+            self._follow_plan(controller.policy)
+        while controller.slot < self.study.slots:
+            self.advance(min((controller.slot // _PROGRESS_SLOTS + 1) * _PROGRESS_SLOTS, self.study.slots))
+            if progress:
+                progress(controller.slot)
+
     def _follow_plan(self, policy: Clairvoyant) -> None:
         """Plan and audit the whole study; a plan that the audit refuses goes to the next solver."""
-        engine, fresh = self.controller._engine, self.controller.get_state()
+        engine, fresh = self.controller._engine, self.controller._snapshot()
         for rank in range(3):
             started, engine.passed_over = time.perf_counter(), rank
             policy.foresee(self.study)
@@ -81,7 +87,7 @@ class Run:
                 if error.status != AUDIT_FAILED or not has_reserve:
                     raise
             engine.programs.clear()
-            self.controller.set_state(fresh)
+            self.controller._return_to(fresh)
 
     def advance(self, stop: int) -> None:
         """Run the slots before `stop`."""
@@ -118,6 +124,7 @@ class Run:
             solver=engine.solver_name,
             seconds=self.seconds + time.perf_counter() - started,
             max_violation=controller.max_violation,
+            outline=Outline.of(study),
             bound=report.bound,
             parameters=report.parameters,
             statistics={

@@ -19,7 +19,7 @@ def summarise(results: Mapping[str, Result], no_storage_cost: float | None) -> d
             "total_cost": result.total_cost,
             "average_cost": result.average_cost,
             "saving": saving,
-            "captured": saving / possible if saving is not None and possible and possible > 0 else None,
+            "captured": captured_share(saving, possible),
             "unserved_mwh": result.unserved_mwh,
             "curtailed_mwh": result.curtailed_mwh,
             "final_mwh": result.final_mwh,
@@ -41,3 +41,7 @@ def saving_of(cost: float | None, no_storage_cost: float | None) -> float | None
         return None
     saving = no_storage_cost - cost
     return saving if abs(saving) > _NEGLIGIBLE * abs(no_storage_cost) else 0.0
+
+
+def captured_share(saving: float | None, possible: float | None) -> float | None:
+    return saving / possible if saving is not None and possible is not None and possible > 0 else None

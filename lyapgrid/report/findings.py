@@ -1,0 +1,74 @@
+"""What is worth showing of a comparison: which policy, which week, which branches."""
+
+import numpy as np
+import pandas as pd
+
+from lyapgrid.errors import InputError, suggest
+from lyapgrid.simulation.result import Result
+from lyapgrid.simulation.result_set import Comparison
+from lyapgrid.system import Array
+
+AT_LIMIT = 0.999  # of a rating
+
+
+def label_of(comparison: Comparison, policy: str) -> str | None:
+    return next((label for label, result in comparison.items() if result.policy == policy), None)
+
+
+def featured(comparison: Comparison, label: str | None = None) -> str:
+    """The label asked for, else that of the cheapest online policy that uses storage."""
+    if label is not None and label not in comparison:
+        raise InputError(f"no result for {label!r}; {suggest(label, comparison)}", "policy")
+    rank = {"clairvoyant": 1, "none": 2}
+    return label or min(comparison, key=lambda key: (rank.get(comparison[key].policy, 0), comparison[key].total_cost))
+
+
+def telling_start(comparison: Comparison, slots: int) -> tuple[int, str]:
+    """The first slot of the span in which storage matters most, and why that is the one."""
+    result, idle = comparison[featured(comparison)], label_of(comparison, "none")
+    if slots >= result.slots:
+        return 0, "the whole run"
+    if idle is not None and comparison[idle] is not result:
+        score, reason = (comparison[idle].cost - result.cost).to_numpy(), "it saves most against no storage"
+    else:
+        score, reason = np.abs(result.storage_mw.to_numpy()).sum(axis=1), "its storage works hardest"
+    if not np.any(score):
+        score, reason = result.cost.to_numpy(), "its cost is highest"
+    totals = np.r_[0.0, score.cumsum()]
+    in_span = totals[slots:] - totals[:-slots]
+    time = result.cost.index[: len(in_span)]
+    starts = np.flatnonzero((time.hour == 0) & (time.minute == 0))
+    starts = starts if starts.size else np.arange(len(in_span))
+    return int(starts[in_span[starts].argmax()]), reason
+
+
+def mean_price(result: Result) -> Array:
+    """The mean over the buses, in each slot."""
+    return result.price.to_numpy().mean(axis=1)
+
+
+def fullness(result: Result) -> Array:
+    """Each storage's level in each slot, in percent of its range."""
+    low, high = np.reshape([site[1:] for site in result.outline.storages], (-1, 2)).T
+    return 100 * (result.storage_mwh.to_numpy() - low) / np.where(high > low, high - low, np.inf)
+
+
+def loading(result: Result) -> Array:
+    """Each branch's flow in each slot, as a share of its limit in that direction."""
+    flows = result.branch_mw.to_numpy()
+    lower, upper = np.reshape([edge[2:] for edge in result.outline.branches], (-1, 2)).T
+    limits = np.abs(np.where(flows >= 0, upper, lower))
+    return np.divide(np.abs(flows), limits, out=np.ones_like(flows), where=limits > 0)
+
+
+def congested(comparison: Comparison, most: int = 10) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """For the busiest rated branches, by policy: the share of slots at the limit, and the peak loading."""
+    first = next(iter(comparison.values()))
+    at_limit, peak = (pd.DataFrame(index=first.branch_mw.columns) for _ in range(2))
+    for label, result in comparison.items():
+        shares = loading(result)
+        at_limit[label], peak[label] = (shares >= AT_LIMIT).mean(axis=0), shares.max(axis=0, initial=0.0)
+    rated = np.array([np.isfinite(edge[2:]).any() for edge in first.outline.branches], dtype=bool)
+    order = np.lexsort([-peak.max(axis=1), -at_limit.max(axis=1)])
+    order = order[rated[order]][:most]
+    return at_limit.iloc[order], peak.iloc[order]

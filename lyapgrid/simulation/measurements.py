@@ -1,0 +1,182 @@
+"""Check what a live controller is told, and put it in the form that policies see."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lyapgrid.errors import InputError, InputWarning, suggest
+from lyapgrid.system import Array, Inputs, Series, State, System
+from lyapgrid.system.observation import Announced
+from lyapgrid.system.schema import LARGEST_NUMBER
+
+Values = Mapping[str, float] | pd.Series | Sequence[float] | Array  # by name, or in the study's order
+
+_METER_ERROR = 0.05  # of a range: a reading further outside it is a mistake, such as kWh for MWh
+
+
+class Measurements:
+    """Reads the arguments of `Controller.step` for one system."""
+
+    def __init__(self, system: System, first_time: pd.Timestamp) -> None:
+        self._system, self._layout, self._first_time = system, system.input_layout, first_time
+        sources = [source for part in system.sources.values() for source in part]
+        self._constants = np.array([_constant(series) for _, series, _ in sources])
+        self._declared = np.array([_constant(f if isinstance(f, Series) else series) for _, series, f in sources])
+        self._places = [f"{part}[{name!r}]" for part, names in self._layout.names.items() for name in names]
+        self._one_price = np.array([market.sell_price is None for market in system.markets], dtype=bool)
+        self._not_negative = Inputs.zeros(self._layout)
+        self._not_negative.renewable_mw[:] = self._not_negative.flexible_mw[:] = 1.0
+        self._not_negative.term_price[:] = [not term.linear for _, term in system.terms.values()]
+
+    def inputs(self, given: Mapping[str, Values] | Inputs) -> Array:
+        """One slot's values, read-only."""
+        values = self._constants.copy()
+        for column, value in self._entries(given, "inputs").items():
+            values[column] = _number(value, self._places[column])
+        self._sell_as_bought(values, given)
+        if np.isnan(values).any():
+            raise InputError("needs a value, since it is not a constant in the study", self._first(np.isnan(values)))
+        self._check_signs(values, "")
+        values.flags.writeable = False
+        return values
+
+    def forecast(self, given: Mapping[str, Any] | Inputs | None) -> Announced:
+        """Beyond what is given, the study's constant forecasts apply, and NaN where it has none."""
+        columns = {}
+        for column, values in ({} if given is None else self._entries(given, "forecast")).items():
+            place = f"forecast of {self._places[column]}"
+            if np.ndim(values) != 1:
+                raise InputError(f"must be a list of numbers for the next slots, not {values!r:.60}", place)
+            columns[column] = [value if value != value else _number(value, place) for value in values]
+        known = np.tile(self._declared, (max(map(len, columns.values()), default=0), 1))
+        for column, values in columns.items():
+            known[: len(values), column] = values
+        self._sell_as_bought(known, given)
+        self._check_signs(known, "forecast of ")
+        return lambda slots: np.vstack([known[:slots], np.tile(self._declared, (max(slots - len(known), 0), 1))])
+
+    def _entries(self, given: Any, what: str) -> dict[int, Any]:
+        """The given values by their position among the inputs."""
+        layout = self._layout
+        if isinstance(given, Inputs):
+            if given.layout.names != layout.names:
+                raise InputError("are of another system", what)
+            return dict(enumerate(given.values.T))
+        if not isinstance(given, Mapping):
+            raise InputError(f'must be such as {{"load_mw": {{"town": ...}}}}, not {given!r:.60}', what)
+        entries = {}
+        for part, values in given.items():
+            if part not in layout.names:
+                raise InputError(f"unknown key {part!r}; {suggest(part, layout.names)}", what)
+            for position, value in _by_position(values, layout.names[part], part).items():
+                entries[layout.slices[part].start + position] = value
+        return entries
+
+    def _sell_as_bought(self, values: Array, given: Any) -> None:
+        """A market without a sell_price of its own has one price."""
+        inputs, single = Inputs(self._layout, values), self._one_price
+        if isinstance(given, Mapping) and "sell_price" in given:
+            names = self._layout.names["sell_price"]
+            for position in _by_position(given["sell_price"], names, "sell_price"):
+                sell, buy = inputs.sell_price[..., position], inputs.buy_price[..., position]
+                if single[position] and (np.abs(sell - buy) > 0).any():
+                    cause = "differs from buy_price, but the study gives this market only one price"
+                    raise InputError(cause, f"sell_price[{names[position]!r}]")
+        inputs.sell_price[..., single] = inputs.buy_price[..., single]
+
+    def _check_signs(self, values: Array, prefix: str) -> None:
+        if (negative := values * self._not_negative.values < 0).any():
+            raise InputError("must not be negative", prefix + self._first(negative))
+        inputs, above = Inputs(self._layout, values), Inputs(self._layout, np.zeros_like(values))
+        above.sell_price[:] = inputs.sell_price > inputs.buy_price
+        if above.values.any():
+            raise InputError("is above buy_price", prefix + self._first(above.values))
+
+    def _first(self, wrong: np.ndarray) -> str:
+        return self._places[np.argwhere(wrong)[0][-1]]
+
+    def state(self, planned: State, storage_mwh: Values | None, generator_mw: Values | None) -> State:
+        """The planned state with the measured values in place of its own."""
+        system, state = self._system, State(planned.layout, planned.values.copy())
+        for i, value in _by_position(storage_mwh, planned.layout.names["storage_mwh"], "storage_mwh").items():
+            unit = system.storages[i]
+            state.storage_mwh[i] = _reading(value, unit.min_mwh, unit.capacity_mwh, f"storage_mwh[{unit.name!r}]")
+        ramped = planned.layout.names["previous_mw"]
+        for i, value in _by_position(
+            generator_mw, system.dispatch_layout.names["generator_mw"], "generator_mw"
+        ).items():
+            name, curve = system.generators[i].name, system.generators[i].curve
+            if name in ramped:
+                output = _reading(value, curve.min_mw, curve.max_mw, f"generator_mw[{name!r}]")
+                state.previous_mw[ramped.index(name)], state.ramp_waiver_mw[ramped.index(name)] = output, 0.0
+        state.values.flags.writeable = False
+        return state
+
+    def time(self, given: datetime | str | None, last: datetime | None) -> datetime:
+        """The slot's start, on the study's clock."""
+        zone, slot = self._first_time.tz, pd.Timedelta(seconds=round(60 * self._system.slot_minutes, 6))
+        previous = None if last is None else pd.Timestamp(last)
+        expected = self._first_time if previous is None else previous + slot
+        moment = expected if given is None else _timestamp(given)
+        if zone is not None and moment.tz is None:
+            raise InputError(f"needs a time zone, since the study has one ({zone})", "time")
+        if previous is not None:
+            if (moment.tz is None) != (previous.tz is None):
+                raise InputError("must have a time zone at every step, or at none", "time")
+            if moment - previous < slot / 2:
+                raise InputError(f"{moment} is not a slot after the last step, at {previous}", "time")
+            if moment - previous > 1.5 * slot:
+                skipped = round((moment - previous) / slot) - 1
+                text = f"{skipped} slots were skipped before {moment}; the policy's record of the past closes the gap"
+                warnings.warn(text, InputWarning, stacklevel=3)
+        return moment if zone is None else moment.tz_convert(zone)
+
+
+def _timestamp(given: Any) -> pd.Timestamp:
+    try:
+        moment = pd.Timestamp(datetime.fromisoformat(given) if isinstance(given, str) else given)
+    except (TypeError, ValueError):
+        moment = pd.NaT
+    if moment is pd.NaT or isinstance(given, Real):
+        raise InputError(f"must be a time such as '2021-01-31 08:00', not {given!r:.60}", "time")
+    return moment
+
+
+def _by_position(values: Any, names: Sequence[str], part: str) -> dict[int, Any]:
+    if values is None:
+        return {}
+    if isinstance(values, Mapping | pd.Series | pd.DataFrame):
+        positions = {name: position for position, name in enumerate(names)}
+        for name, _ in values.items():
+            if str(name) not in positions:
+                raise InputError(f"nothing is named {name!r}; {suggest(name, names)}", part)
+        return {positions[str(name)]: value for name, value in values.items()}
+    if not (isinstance(values, list | tuple) or np.ndim(values)) or len(values) != len(names):
+        raise InputError(f"must be a mapping by name, or a list of {len(names)}, not {values!r:.60}", part)
+    return dict(enumerate(values))
+
+
+def _number(value: Any, place: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not -LARGEST_NUMBER <= value <= LARGEST_NUMBER:  # type: ignore[operator]
+        raise InputError(f"must be a finite number, not {value!r:.60}", place)
+    return float(value)
+
+
+def _reading(value: Any, low: float, high: float, place: str) -> float:
+    number = _number(value, place)
+    nearest = min(max(number, low), high)
+    span = high - low if np.isfinite(high - low) else 1.0
+    if abs(number - nearest) > _METER_ERROR * span:
+        raise InputError(f"{number:g} is far outside its limits, {low:g} to {high:g}", place)
+    if abs(number - nearest) > 1e-9 * span:
+        warnings.warn(f"{place}: {number:g} is outside its limits, and is taken as {nearest:g}", InputWarning, 4)
+    return nearest
+
+
+def _constant(series: Series) -> float:
+    return float(series.values) if series.is_constant else np.nan
