@@ -120,3 +120,8 @@ class LimitWatch:
 
     def set_state(self, state: Any) -> None:
         self.reasons = list(state)
+
+
+def require_one_bus(system: System, policy: str, instead: str) -> None:
+    if (buses := len(system.network.buses)) > 1:
+        raise InputError(f"policy {policy} is for a single bus, and this study has {buses}; use {instead}")
