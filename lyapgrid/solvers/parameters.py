@@ -67,7 +67,7 @@ class Parameters:
             return {self.position[id(node)]: 1.0}
         if not node.is_expression_type():
             return {ONE: float(pyo.value(node))}
-        parts = [self.affine(argument) for argument in node.args]
+        parts = [self.affine(argument) for argument in _arguments(node)]
         if all(part.keys() <= {ONE} for part in parts):
             return {ONE: float(pyo.value(node))}
         if isinstance(node, expr.SumExpression) or node.is_named_expression_type():
@@ -94,6 +94,20 @@ class Parameters:
         matrix = sparse.csr_array((weights, columns, starts), shape=(len(rows), self.values.size))
         matrix.eliminate_zeros()
         return matrix
+
+
+def _arguments(node: Any) -> list[Any]:
+    """A node's arguments, with sums of sums laid flat: Pyomo nests a sum of parameters as deep as it is long."""
+    if not isinstance(node, expr.SumExpression):
+        return list(node.args)
+    flat, pending = [], [node]
+    while pending:
+        term = pending.pop()
+        if isinstance(term, expr.SumExpression):
+            pending += term.args[::-1]
+        else:
+            flat.append(term)
+    return flat
 
 
 def scaled(affine: Affine, factor: float) -> Affine:
