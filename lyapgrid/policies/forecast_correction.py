@@ -1,0 +1,55 @@
+"""Forecasts corrected by the present error, as far as past errors have lasted."""
+
+from typing import Any
+
+import numpy as np
+
+from lyapgrid.system import Array, Inputs, Observation, System
+
+
+class ForecastCorrection:
+    """Adds rho(k) e to the forecast for k slots ahead, for each series on its own.
+
+    e is the present value less what was forecast for it a slot ago, and rho the autocorrelation of such
+    errors so far. Exact forecasts have no error, and independent errors teach a rho near 0.
+    """
+
+    def __init__(self, system: System, slots: int) -> None:
+        self._layout, self._day = system.input_layout, system.slots_per_day
+        size = self._layout.size
+        self._expected = np.zeros((0, size))  # one row, from the second slot on
+        self._errors = np.zeros((slots, size))  # the latest first
+        self._products = np.zeros((slots + 1, size))  # sums of e(t) e(t - k), from k = 0
+        self._extremes = np.zeros((0, size))  # the lowest and highest values seen
+
+    def corrected(self, observation: Observation, forecast: Inputs) -> Inputs:
+        """Within the range of the values seen and forecast, so that a power or a penalty keeps its sign."""
+        now, raw = observation.inputs.values, forecast.values
+        error, products = self._error(now), self._products
+        lasting = np.divide(products[1:], products[0], out=np.zeros_like(raw), where=products[0] > 0)
+        change = np.minimum.accumulate(np.clip(lasting, 0, 1), axis=0) * error
+        if change[raw == 0].any():  # the night stays dark, however sunny the evening was
+            past = observation.past.values
+            if len(past) >= self._day:
+                change[(raw == 0) & (past[1 - self._day + np.arange(len(raw)) % (self._day - 1 or 1)] == 0)] = 0.0
+        known = np.vstack([self._extremes, now, raw])
+        return Inputs(self._layout, np.clip(raw + change, known.min(axis=0), known.max(axis=0)))
+
+    def record(self, observation: Observation, forecast: Inputs) -> None:
+        """`forecast` is this slot's, uncorrected."""
+        now = observation.inputs.values
+        errors, seen = np.vstack([self._error(now), self._errors]), np.vstack([self._extremes, now])
+        self._products += errors[0] * errors
+        self._errors, self._expected = errors[:-1], forecast.values[:1]
+        self._extremes = np.array([seen.min(axis=0), seen.max(axis=0)])
+
+    def _error(self, now: Array) -> Array:
+        return (now - self._expected).sum(axis=0)
+
+    def get_state(self) -> dict[str, Any]:
+        return {name: getattr(self, f"_{name}").tolist() for name in ("expected", "errors", "products", "extremes")}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        for name in self.get_state():
+            rows = state[name]
+            setattr(self, f"_{name}", np.array(rows, dtype=float).reshape(len(rows), self._layout.size))

@@ -1,0 +1,109 @@
+"""Model predictive control: plan ahead on forecasts, carry out the first slot, and plan again."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field, StrictBool
+
+from lyapgrid.errors import InputError, SolveError
+from lyapgrid.policies.adaptive import Adaptive
+from lyapgrid.policies.base import Report
+from lyapgrid.policies.forecast_correction import ForecastCorrection
+from lyapgrid.policies.level_value import LevelValue
+from lyapgrid.solvers.rolling import RollingProgram
+from lyapgrid.system import Dispatch, Inputs, Observation, System
+from lyapgrid.system.schema import Number
+
+_MOST_SLOTS = 5000
+_DISCOUNT_PER_HOUR = 1e-4
+_EARLY = 1e-5
+
+
+@dataclass(kw_only=True)
+class Mpc(Adaptive):
+    """Minimises the forecast cost of the next `horizon_hours`, less the learnt value of the levels at their end.
+
+    The horizon includes the present slot. Where the forecasts allow no plan, `Adaptive` decides the slot.
+    """
+
+    name: ClassVar[str] = "mpc"
+    horizon_hours: Annotated[Number, Field(gt=0)] = 24
+    correct_forecasts: StrictBool = True
+
+    def prepare(self, system: System) -> None:
+        super().prepare(system)
+        self._slots = max(round(self.horizon_hours / system.slot_hours), 1)
+        if self._slots > _MOST_SLOTS:
+            cause = f"is {self._slots:,} slots of {system.slot_minutes:g} minutes; the limit is {_MOST_SLOTS:,}"
+            raise InputError(cause, f"policy.{self.name}.horizon_hours")
+        self._plans = self._slots > 1 and bool(self._learner or system.ramped)
+        self._correction = ForecastCorrection(system, self._slots - 1)
+        self._end_value = LevelValue(system, self._slots)
+        self._unplanned, self._planned = 0, True
+
+    def _build(self) -> None:
+        super()._build()
+        if self._plans:
+            model = self._formulated(self._formulate_horizon, self._slots)
+            self._horizon = RollingProgram(model, self.system, self._engine)
+
+    def _formulate_horizon(self, model: Any) -> None:
+        self.formulate(model)
+        hours = self.system.slot_hours
+        model.objective.expr -= sum(
+            (1 - (1 - _DISCOUNT_PER_HOUR) ** (hours * (t - 1))) * model.slot_cost[t] for t in model.slots
+        )
+        model.objective.expr -= _EARLY * self.system.typical_price * sum(model.level_mwh[1, :])
+
+    def decide(self, observation: Observation) -> Dispatch:
+        if not self._plans:
+            return super().decide(observation)
+        self._forecast = observation.forecast(self._slots - 1)
+        self._look_at(observation)
+        self._horizon.load(observation)
+        self._horizon.load_inputs(self._expected(observation), start=1)
+        if self._learner:
+            slopes = self._usual_slopes((observation.slot_of_day + self._slots - 1) % self.system.slots_per_day)
+            self._end_value.write(
+                self._horizon, observation.state.storage_mwh, slopes * (1 - _DISCOUNT_PER_HOUR) ** self.horizon_hours
+            )
+        try:
+            dispatch, self._planned = self._horizon.solve(), True
+        except SolveError:
+            dispatch, self._planned = super().decide(observation), False
+        return dispatch
+
+    def _expected(self, observation: Observation) -> Inputs:
+        forecast = self._correction.corrected(observation, self._forecast) if self.correct_forecasts else self._forecast
+        expected = Inputs(forecast.layout, forecast.values.copy())
+        # Two prices forecast apart may cross, which would promise a profit without limit.
+        np.minimum(expected.sell_price, expected.buy_price, out=expected.sell_price)
+        return expected
+
+    def record(self, observation: Observation, dispatch: Dispatch) -> None:
+        super().record(observation, dispatch)
+        if self._plans:
+            self._correction.record(observation, self._forecast)
+            self._unplanned += not self._planned
+            self._horizon.roll()
+
+    def get_state(self) -> dict[str, Any]:
+        return super().get_state() | {"correction": self._correction.get_state(), "unplanned": self._unplanned}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        super().set_state(state)
+        self._correction.set_state(state["correction"])
+        self._unplanned = state["unplanned"]
+
+    def report(self) -> Report:
+        report = super().report()
+        report.parameters |= {
+            "horizon_hours": self.horizon_hours,
+            "horizon_slots": self._slots,
+            "correct_forecasts": self.correct_forecasts,
+        }
+        report.statistics["unplanned_slots"] = self._unplanned
+        if self._unplanned:
+            report.notes.append(f"found no plan for the forecasts in {self._unplanned} slots, and decided them alone")
+        return report
