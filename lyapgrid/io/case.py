@@ -23,6 +23,7 @@ class Case:
     `tables` holds a MATPOWER or PYPOWER case's "baseMVA" and matrices, after the file's own statements.
     `elements` maps a kind ("bus", "branch", "link", "generator", "load", "renewable" or "storage") and a
     name to the table that the part came from and its index there: pandapower's index, or the row counted from 0.
+    `listed_buses` counts the rows of the source's bus table, whether in service or not.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Case:
     remarks: tuple[str, ...] = ()
     tables: Mapping[str, Any] | None = None
     elements: Mapping[tuple[str, str], tuple[str, int]] = field(default_factory=dict)
+    listed_buses: int | None = None
     _net: Mapping[str, Any] | Callable[[], Any] | None = None
 
     @cached_property

@@ -9,6 +9,7 @@ from lyapgrid.io.case import MAX_TABLE_ROWS, Case
 from lyapgrid.system import Cost, Network
 from lyapgrid.system.system import MAX_BUSES
 
+UNUSABLE_COSTS = "costs that are"  # how the notes on them begin
 _NAMES_SHOWN = 5
 
 
@@ -61,7 +62,7 @@ class Draft:
         try:
             cost = read()
         except UnusableCost as fault:
-            self.note(f"costs that are {fault} cannot be used, so these generators have none", generator)
+            self.note(f"{UNUSABLE_COSTS} {fault} cannot be used, so these generators have none", generator)
             return None
         if cost is None:
             self.note("costs are missing for generators", generator)

@@ -8,12 +8,13 @@ from lyapgrid.io.case import Case
 
 
 def describe_case(case: Case) -> dict[str, Any]:
-    """Counts and totals of what is in service. A total without limit is None."""
+    """`buses` are all that the file lists; the rest counts what is in service. A total without limit is None."""
     network = case.network
     return {
         "name": case.name,
         "base_mva": network.base_mva,
-        "buses": len(network.buses),
+        "buses": case.listed_buses or len(network.buses),
+        "buses_in_model": len(network.buses),
         "branches": len(network.branches),
         "rated_branches": sum(math.isfinite(branch.rating_mw) for branch in network.branches),
         "links": len(network.links),

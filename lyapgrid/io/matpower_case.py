@@ -28,7 +28,8 @@ def from_matpower(fields: Mapping[str, Any], name: str, lines: Mapping[str, list
     tables = Tables(fields, lines or {})
     reader = _Reader(tables)
     reader.read()
-    return reader.draft.finish(name, tables.base_mva, tables={"baseMVA": tables.base_mva, **tables.matrices})
+    kept = {"baseMVA": tables.base_mva, **tables.matrices}
+    return reader.draft.finish(name, tables.base_mva, tables=kept, listed_buses=len(reader.is_live))
 
 
 class _Reader:

@@ -26,7 +26,7 @@ def from_pandapower(net: Mapping[str, Any], name: str, build_net: Callable[[], A
     read_network(reading)
     _Units(reading).read()
     _tell_of_other_tables(reading)
-    return reading.draft.finish(name, reading.base_mva, _net=build_net or net)
+    return reading.draft.finish(name, reading.base_mva, listed_buses=len(reading.buses), _net=build_net or net)
 
 
 class _Units:
@@ -51,6 +51,8 @@ class _Units:
         self.draft.add(part, unit, name=name, bus=self.reading.bus_name(unit), **fields)
 
     def _unit(self, unit: Element) -> None:
+        if unit.table.startswith("asymmetric"):
+            self.draft.remark("the phases of asymmetric units are added up; rundcpp leaves them out", unit.name)
         if unit.table in ("gen", "sgen", "load") and unit.flag("controllable", unit.table == "gen"):
             self._controllable(unit)
         elif unit.table == "gen":

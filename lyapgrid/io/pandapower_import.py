@@ -1,9 +1,12 @@
 """Use pandapower without its chatter."""
 
+import copy
 import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
+from typing import Any
 
 
 @contextmanager
@@ -17,3 +20,15 @@ def quiet_pandapower() -> Iterator[None]:
             yield
     finally:
         logger.setLevel(level)
+
+
+def empty_net() -> Any:
+    """A copy, since pandapower takes far longer to create one."""
+    return copy.deepcopy(_empty_net())
+
+
+@cache
+def _empty_net() -> Any:
+    import pandapower
+
+    return pandapower.create_empty_network()

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from lyapgrid.errors import InputError
-from lyapgrid.io.pandapower_import import quiet_pandapower
+from lyapgrid.io.pandapower_import import empty_net, quiet_pandapower
 from lyapgrid.io.pandapower_tables import as_text
 
 MAX_COLUMNS = 1000
@@ -38,7 +38,7 @@ class StoredNet:
         with quiet_pandapower():
             import pandapower
 
-            net = pandapower.create_empty_network()
+            net = empty_net()
             try:
                 self._fill(net)
                 if _is_older(net.format_version, pandapower.__format_version__):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from lyapgrid.errors import InputError
 from lyapgrid.io.matpower_columns import COLUMNS
-from lyapgrid.io.pandapower_import import quiet_pandapower
+from lyapgrid.io.pandapower_import import empty_net, quiet_pandapower
 from lyapgrid.io.pandapower_tables import Element, NetReading
 
 SIDES = {"trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
@@ -80,7 +80,8 @@ def _net_of_only(
     """A net of these transformers and their buses, in which no switch or outage can drop or move one."""
     import pandapower
 
-    net = pandapower.create_empty_network(sn_mva=reading.base_mva, add_stdtypes=False)
+    net = empty_net()
+    net.sn_mva = reading.base_mva
     net[table] = pd.DataFrame(rows).assign(in_service=True)
     for side in SIDES[table]:
         voltages = [reading.bus_at(each, f"{side}_bus").positive("vn_kv") for each in transformers]

@@ -1,11 +1,13 @@
 """One slot's DC optimal power flow of a case."""
 
+import os
 from typing import Any
 
 import numpy as np
 
 from lyapgrid.errors import InputError, SolveError
 from lyapgrid.io.case import Case
+from lyapgrid.io.case_draft import UNUSABLE_COSTS
 from lyapgrid.io.case_reader import load_case
 from lyapgrid.policies.baselines import NoStorage
 from lyapgrid.simulation.result import Result
@@ -18,12 +20,15 @@ def opf(case: Any, solver: Any = "auto", *, solver_options: dict[str, Any] | Non
 
     `case` is anything that `load_case` takes. Ramp and angle-difference limits do not apply.
     """
+    file = case if isinstance(case, str | os.PathLike) else ""
     case = load_case(case)
     policy = NoStorage().with_hook(_serve_all_load)
     try:
-        return simulate(_one_hour(case), policy, solver, solver_options=solver_options)
+        study = _one_hour(case)
     except InputError as error:
-        raise error.within(file=case.name) from None
+        raise error.within(file=os.fspath(file) or case.name) from None
+    try:
+        return simulate(study, policy, solver, solver_options=solver_options)
     except SolveError as error:
         error.args = (f"{case.name} has no optimal power flow: {str(error).partition('): ')[2]}",)
         raise
@@ -31,9 +36,10 @@ def opf(case: Any, solver: Any = "auto", *, solver_options: dict[str, Any] | Non
 
 def _one_hour(case: Case) -> Study:
     if missing := [unit.name for unit in case.generators if unit.cost is None]:
+        unusable = "".join(f"{note}; " for note in case.notes if note.startswith(UNUSABLE_COSTS))
         raise InputError(
             f"costs are missing for {len(missing)} of {len(case.generators)} generators, first {missing[0]!r}; "
-            "add them to the case, or give them in a study (`lyapgrid init`)"
+            f"{unusable}add them to the case, or give them in a study (`lyapgrid init`)"
         )
     branches = tuple(b.replace(angle_limits_deg=None) if b.angle_limits_deg else b for b in case.network.branches)
     return Study(
