@@ -1,5 +1,7 @@
 """Daylight saving, gaps, duplicates and what cannot be told from the file."""
 
+from itertools import pairwise
+
 import pandas as pd
 import pytest
 
@@ -159,7 +161,7 @@ def hours_then_quarters(direction):
     """Two days with the autumn change, one in hours and one in quarter hours, as (start, end) pairs."""
     edges = pd.date_range("2025-10-25", "2025-10-27", freq="15min", tz="Europe/Berlin")
     edges = edges[(edges.minute == 0) | ((edges.day >= 26) == (direction == 1))]
-    return list(zip(edges[:-1], edges[1:], strict=True))
+    return list(pairwise(edges))
 
 
 @pytest.mark.parametrize("direction", [1, -1], ids=["to quarters", "to hours"])

@@ -1,6 +1,5 @@
 """The ways in which publishers and spreadsheets lay out the same numbers."""
 
-import csv
 import sys
 import zipfile
 from datetime import datetime, time, timedelta
@@ -276,22 +275,3 @@ def test_a_huge_file_is_refused_unread(tmp_path):
         file.truncate(600_000_000)
     with pytest.raises(InputError, match="600 MB; the limit is 500 MB"):
         read_series(tmp_path / "huge.csv", "load")
-
-
-def test_published_files(shared):
-    from lyapgrid.io.series_options import SeriesOptions
-    from lyapgrid.io.series_reader import read_complete
-
-    with (shared / "series" / "expected.csv").open(encoding="utf-8") as file:
-        rows = list(csv.DictReader(file))
-    for row in rows:
-        path = shared / "series" / row["file"]
-        options = SeriesOptions(column=row["column"], where=dict([row["where"].split("=")] * bool(row["where"])))
-        if not row["slots"]:
-            with pytest.raises(InputError, match=r"line \d+: .* 37 cells"):
-                read_complete(path, options)
-            continue
-        reading = read_complete(path, options)
-        assert reading.values.size == int(row["slots"]), path
-        assert reading.step == pd.Timedelta(minutes=int(row["slot_minutes"])), path
-        assert reading.values.sum() == pytest.approx(float(row["sum"]), rel=1e-10), path

@@ -141,7 +141,10 @@ MISTAKES = [
     ("slots = 2\n[[storages]]", "storages: unknown key; did you mean 'storage'?"),
     ("slots = 2\n[storage]", "storage: write each one as a table under [[storage]]"),
     ("[network]\nslots = 2", "network.slots: unknown key; it belongs at the top"),
-    ("slots = 2\n" + BATTERY + "inital_mwh = 1", "storage 'storage'.inital_mwh: unknown key; did you mean 'initial_mwh'"),
+    (
+        "slots = 2\n" + BATTERY + "inital_mwh = 1",
+        "storage 'storage'.inital_mwh: unknown key; did you mean 'initial_mwh'",
+    ),
     ("slots = 2\n" + BATTERY + "charge_efficiency = 95", "charge_efficiency: must be less than or equal to 1, not 95"),
     ("slots = 2\n[[storage]]\ncharge_mw = 1", "capacity_mwh: is required"),
     ("slots = 2\n" + BATTERY.replace("4", '"4 MWh"'), "capacity_mwh: must be a number, not '4 MWh'"),
@@ -174,8 +177,13 @@ MISTAKES = [
     ("slots = 5000001", "slots: must be less than or equal to 5000000"),
     ("slots = 1000000\n[[load]]\ncount = 201\nmw.daily = [1]", "pass the limit of 200,000,000 values"),
     ("slots = 2\n[[load]]\ncount = 100001\nmw = 1", "count: must be less than or equal to 100000"),
-    ("slots = 2\n[network]\nbuses = [" + "1," * 200_001 + "]", "network.buses: has 200,001 items; the limit is 200,000"),
-    ("slots = 5000000\nslot_minutes = 1440", "slots: the slots must lie between the years"),
+    (
+        "slots = 2\n[network]\nbuses = [" + "1," * 200_001 + "]",
+        "network.buses: has 200,001 items; the limit is 200,000",
+    ),
+    ("slots = 5000000\nslot_minutes = 1440", "slots: 5,000,000 slots of 1440 minutes from 2021-01-01"),
+    ("slot_minutes = 1440\n[[load]]\nmw = [" + "1," * 110_000 + "]", "pass the year 2261"),
+    ("[[load]]\ncount = 10000\nmw = [" + "1," * 30_000 + "]", "pass the limit of 200,000,000 values"),
     ("a = " + "[" * 5000, "is nested too deeply"),
     ("a." * 50_000 + "a = 1", "is nested too deeply"),
 ]

@@ -68,7 +68,8 @@ KEYS = """name bus area count preset mw terms cost case file column where sheet 
 TIME = pd.date_range("2021-10-31", periods=50, freq="h", tz="Europe/Berlin")
 TABLES = [
     "time,load\n" + "".join(f"{t:%F %R},{i}.5\n" for i, t in enumerate(TIME)),
-    "Unit: kWh\n\nMTU (CET);load\n" + "".join(f"{t:%d.%m.%Y %R} - {t:%H}:59;1.00{i % 9},5\n" for i, t in enumerate(TIME)),
+    "Unit: kWh\n\nMTU (CET);load\n"
+    + "".join(f"{t:%d.%m.%Y %R} - {t:%H}:59;1.00{i % 9},5\n" for i, t in enumerate(TIME)),
     "Date,Hour,Interval,load\n" + "".join(f"{t:%m/%d/%y},{t.hour + 1},{q},7\n" for t in TIME[:9] for q in (1, 2)),
     "Year,Month,Day,Period,load\n" + "".join(f"{t:%Y,%m,%d},{t.hour + 1},7\n" for t in TIME),
     "time\tTime Zone\tload\tunit\n" + "".join(f"{t.isoformat()}\t{t:%Z}\t7\tMW\n" for t in TIME),

@@ -41,7 +41,7 @@ def test_series_are_aligned_by_time_and_not_by_row(csv):
 def test_zones_are_aligned_through_a_clock_change(csv):
     utc = csv("a", "2021-10-30 22:00", "h", range(6), zone="UTC", stamp="%FT%RZ")
     local = csv("b", "2021-10-31", "h", range(6), zone="Europe/Berlin")
-    with pytest.raises(lg.InputError, match="a has a time zone and .*b has none"):
+    with pytest.raises(lg.InputError, match=r"a has a time zone and .*b has none"):
         loads(utc, local)
     study = loads(utc, local, timezone="Europe/Berlin")
     assert study.inputs.load_mw.T.tolist() == [[0, 1, 2, 3, 4, 5]] * 2
@@ -81,6 +81,12 @@ def test_prices_are_averaged(csv, heading, factor):
 def test_slots_do_not_straddle_those_of_the_coarsest_series(csv):
     study = loads(csv("a", "2021-05-05 09:45", "15min", [9, 1, 2, 3, 6, 9]), csv("b", "2021-05-05", "h", range(24)))
     assert (study.time.tolist(), study.inputs.load_mw.tolist()) == ([pd.Timestamp("2021-05-05 10:00")], [[3, 10]])
+
+
+def test_days_of_unequal_length(csv):
+    days = csv("a", "2021-03-27", "D", [24, 46, 72], "MWh", stamp="%F")
+    assert values(days, timezone="Europe/Berlin") == [[1] * 24 + [2] * 23 + [3] * 24]
+    assert values(days) == [pytest.approx([1] * 24 + [46 / 24] * 24 + [3] * 24)]
 
 
 def test_ranges_that_do_not_fit(csv):
@@ -192,6 +198,7 @@ HOURS = pd.date_range("2021-05-05", periods=4, freq="h")
         (pd.Series([1, 2, 4], HOURS[[0, 1, 3]]), "no value in 1 slot, first at 2021-05-05 02:00"),
         (pd.Series([1, 2, 2, 3], HOURS[[0, 1, 1, 2]]), "row 2: duplicate times"),
         (pd.Series([1, 2, 3, 4], HOURS.astype(str)), "pandas.to_datetime"),
+        (pd.Series([1, 2], np.array(["3000-01-01", "3000-01-02"], "M8[s]")), "between the years"),
         (pd.Series(["1,5"]), "must hold numbers"),
         (pd.Series([], dtype=float), "is empty"),
     ],

@@ -9,7 +9,7 @@ import pandas as pd
 
 from lyapgrid.errors import InputError
 from lyapgrid.io.series_options import find_zone
-from lyapgrid.io.series_reading import Reading, count, even_times, localize, minutes
+from lyapgrid.io.series_reading import Reading, count, end_of, even_times, localize, minutes
 from lyapgrid.system import Array
 from lyapgrid.system.study import DEFAULT_START, MAX_SLOTS
 
@@ -80,14 +80,14 @@ def plan_timeline(
         start = _instant(pd.Timestamp(start_time or DEFAULT_START), zone)
     for label, reading in readings.items():
         if label not in timed:
-            spans[label] = start, start + reading.values.size * (reading.step or step)
+            spans[label] = start, end_of(start, reading.step or step, reading.values.size)
     if slots is None:
         slots = _common_slots({label: spans[label] for label in timed or spans}, start, step)
         _check_lengths({label: spans[label] for label in spans if label not in timed}, step, slots)
         notes = _left_out(spans, start, start + slots * step, known) if start_time is None else []
     else:
         notes = []
-    end = _end(start, step, slots)
+    end = end_of(start, step, slots)
     for label, span in spans.items():
         if span[0] > start or span[1] < end:
             needed = f"{count(slots, 'slot')} {_shown((start, end), known)}"
@@ -101,17 +101,13 @@ def plan_timeline(
 Span = tuple[pd.Timestamp, pd.Timestamp]
 
 
-def _end(start: pd.Timestamp, step: pd.Timedelta, slots: int) -> pd.Timestamp:
-    return even_times(start, step, slots + 1)[-1]
-
-
 def _instant(time: pd.Timestamp, zone: tzinfo) -> pd.Timestamp:
     return localize(time, zone) if time.tz is None else time.tz_convert(zone)
 
 
 def _span(reading: Reading, zone: tzinfo) -> Span:
     start = _instant(reading.start, zone)
-    return start, start + reading.duration
+    return start, end_of(start, reading.step, reading.values.size)
 
 
 def _shown(span: Span, zone_known: bool) -> str:

@@ -11,10 +11,12 @@ from lyapgrid.errors import InputError
 from lyapgrid.io.series_clock import Mask, Placement, place
 from lyapgrid.io.series_options import SeriesOptions, find_zone
 from lyapgrid.io.series_reading import Integers, Reading, Times, count
-from lyapgrid.io.series_resolution import finest_of_several, spacings, spread
+from lyapgrid.io.series_resolution import finest_of_several, spacings, spread, spread_hours
 from lyapgrid.io.series_stamps import DAY
 from lyapgrid.system import Array
 from lyapgrid.system.study import MAX_SLOTS
+
+MAX_YEARS = 250  # pandas cannot count the nanoseconds of much more
 
 
 @dataclass
@@ -41,13 +43,17 @@ def on_grid(times: Times, rows: Rows, options: SeriesOptions, default_zone: str 
     placed = place(times, step, side == "end", valued, zones)
     _check_shown(placed, valued, times, rows)
     used = np.flatnonzero(~placed.skipped & ~spacers)
-    slots = _slots(placed.instants[used], step, used, times, rows)
+    instants = placed.instants[used]
+    stretched = step > 3600 and not step % 3600 and np.ptp(instants % step) and not np.ptp(times.clock % step)
+    whole, step = step, 3600 if stretched else step
+    slots = _slots(instants, step, used, times, rows)
     _check_duplicates(slots[valued[used]], used[valued[used]], times, rows)
-    start = int(placed.instants[used].min())
-    if finest:
-        slots, covering = spread(slots, side == "end")
-        start, slots, used = start + step * int(slots.min()), slots - slots.min(), used[covering]
-        notes.append(f"its resolution changes, so longer rows were split into slots of {step / 60:g} minutes")
+    if finest or stretched:
+        slots, covering = spread(slots, side == "end") if finest else spread_hours(slots, whole // 3600)
+        used = used[covering]
+        reason = "its resolution changes" if finest else "the clock changes within a row"
+        notes.append(f"{reason}, so longer rows were split into slots of {step / 60:g} minutes")
+    start, slots = int(instants.min() + step * slots.min()), slots - slots.min()
     values, lines = _gathered(rows, used, slots)
     taken: dict[str, Any] = {"stamp": side} | times.taken | {"timezone": placed.zone}
     return Reading(
@@ -135,9 +141,11 @@ def _slots(instants: Integers, step: int, used: Integers, times: Times, rows: Ro
         cause = f"{count(off.size, 'time')} off the grid of {step / 60:g} minutes, first {_shown(times, off[0])}"
         raise InputError(f"{cause}; remove such rows, or set slot_minutes", rows.place(off[0]))
     slots = (instants - instants.min()) // step
-    if slots.max() >= MAX_SLOTS:
-        span = f"{_shown(times, used[slots.argmin()])} to {_shown(times, used[slots.argmax()])}"
-        raise InputError(f"its times, {span}, span {slots.max() + 1:,} slots; the limit is {MAX_SLOTS:,}")
+    if slots.max() >= (limit := min(MAX_SLOTS, MAX_YEARS * 365 * DAY // step)):
+        span = " to ".join(
+            f"{_shown(times, row)} in {rows.place(row)}" for row in used[[slots.argmin(), slots.argmax()]]
+        )
+        raise InputError(f"its times, {span}, span {slots.max() + 1:,} slots; the limit is {limit:,}")
     return slots
 
 

@@ -60,18 +60,24 @@ def reading_of(column: pd.Series, timezone: str | None) -> Reading:
     except (TypeError, ValueError) as error:
         raise InputError(f"must hold numbers: {error!s:.100}") from None
     index = column.index.to_timestamp() if isinstance(column.index, pd.PeriodIndex) else column.index
+    index = pd.DatetimeIndex(index) if index.inferred_type == "date" else index
     if not values.size:
         raise InputError("is empty")
     if pd.api.types.is_integer_dtype(index):
         return Reading(values)
     if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
         raise InputError(f"its index must hold times or whole numbers, not {index[0]!r:.60}; see pandas.to_datetime")
+    if not 1700 <= index.min().year <= index.max().year <= 2200:
+        raise InputError("its times must lie between the years 1700 and 2200")
     clock = index.tz_localize(None).round("s").as_unit("s").asi8
     times = Times(np.arange(values.size), clock, side="start")
     if index.tz is not None:
         times.offsets = clock - index.tz_convert(None).round("s").as_unit("s").asi8
     step = minutes(pd.Timedelta(index.freq)) if isinstance(index.freq, pd.offsets.Tick) else None
-    reading = on_grid(times, Rows(values), SeriesOptions(slot_minutes=step), timezone)
+    try:
+        reading = on_grid(times, Rows(values), SeriesOptions(slot_minutes=step), timezone)
+    except InputError as error:
+        raise InputError(str(error)) from None  # a row is no key
     return reading if index.tz is None else replace(reading, start=pd.Timestamp(reading.start).tz_convert(index.tz))
 
 

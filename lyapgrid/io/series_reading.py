@@ -68,11 +68,6 @@ class Reading:
             return None
         return even_times(self.start, self.step, self.values.size)
 
-    @property
-    def duration(self) -> pd.Timedelta:
-        """The time that its values cover, if it has a step."""
-        return pd.Timedelta(self.step) * self.values.size
-
     def check_complete(self, first: int = 0, stop: int | None = None) -> None:
         """Refuse gaps among the slots from `first` to before `stop`."""
         gaps = first + np.flatnonzero(np.isnan(self.values[first:stop]))
@@ -147,6 +142,15 @@ def even_times(start: pd.Timestamp, step: pd.Timedelta, slots: int) -> pd.Dateti
         return pd.date_range(start, periods=slots, freq=step, name="time", unit="ns")
     except (OverflowError, ValueError):
         raise InputError("the slots must lie between the years 1678 and 2261", "slots") from None
+
+
+def end_of(start: pd.Timestamp, step: pd.Timedelta, slots: int) -> pd.Timestamp:
+    """When the last of some slots ends."""
+    try:
+        return start.as_unit("ns") + slots * step
+    except (OverflowError, ValueError):
+        cause = f"{count(slots, 'slot')} of {minutes(step):g} minutes from {start} pass the year 2261 or span 292 years"
+        raise InputError(cause, "slots") from None
 
 
 def count(number: int, noun: str) -> str:

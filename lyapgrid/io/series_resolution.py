@@ -1,4 +1,4 @@
-"""Series whose resolution changes, as when a market moves from hours to quarter hours."""
+"""Rows of unequal length, as when a market moves from hours to quarter hours."""
 
 import numpy as np
 
@@ -33,7 +33,18 @@ def spread(slots: Integers, by_end: bool) -> tuple[Integers, Integers]:
     latest = (np.searchsorted(steady, np.arange(distinct.size), side="right") - 1).clip(0)
     widths = steps[steady[latest]]
     widths[:-1] = np.minimum(widths[:-1], steps)
-    rows = np.repeat(np.arange(slots.size), widths[which])
+    return _covered(slots, widths[which], direction)
+
+
+def spread_hours(hours: Integers, usual: int) -> tuple[Integers, Integers]:
+    """Likewise for rows of `usual` hours, such as days, which a clock change makes an hour longer or shorter."""
+    distinct, which = np.unique(hours, return_inverse=True)
+    steps = np.append(np.diff(distinct), usual)
+    return _covered(hours, np.where(steps <= usual + 1, steps, usual)[which], 1)
+
+
+def _covered(slots: Integers, widths: Integers, direction: int) -> tuple[Integers, Integers]:
+    rows = np.repeat(np.arange(slots.size), widths)
     return slots[rows] + direction * (np.arange(rows.size) - np.searchsorted(rows, rows)), rows
 
 

@@ -1,7 +1,7 @@
 """Make a Study from a document, whether it was read from a file or put together in Python."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from lyapgrid.errors import InputError
@@ -122,6 +122,7 @@ class _SeriesMaker:
     settings: Settings
     read_column: ReadColumn
     recipes: list[tuple[str, Recipe]] = field(default_factory=list)
+    _checked: dict[tuple[int, str], tuple[Any, Any]] = field(default_factory=dict)
 
     def prepare(self, entry: Entry) -> Table:
         """An entry's table with a Recipe for each series that varies."""
@@ -132,7 +133,7 @@ class _SeriesMaker:
         for key, unit in series_keys(schema).items():
             if key in table:
                 with within(f"{place}.{key}"):
-                    table[key] = recipe_for(table[key], (*owner, key), unit, self.read_column, self.settings.timezone)
+                    table[key] = self._recipe(table[key], (*owner, key), unit)
                 if isinstance(table[key], Recipe):
                     self.recipes.append((f"{place}.{key}", table[key]))
         if isinstance(table.get("terms"), list | tuple):
@@ -144,6 +145,14 @@ class _SeriesMaker:
                 for i, term in enumerate(terms)
             ]
         return table
+
+    def _recipe(self, written: Any, owner: tuple[str, ...], unit: str) -> Any:
+        """The copies that `count` makes share what is written, which is checked once and kept, for its id to hold."""
+        key = id(written), unit
+        if key not in self._checked:
+            self._checked[key] = written, recipe_for(written, unit, self.read_column, self.settings.timezone)
+        recipe = self._checked[key][1]
+        return replace(recipe, owner=owner) if isinstance(recipe, Recipe) else recipe
 
     def timeline(self, other_series: int) -> Timeline:
         readings, seen = {}, set()

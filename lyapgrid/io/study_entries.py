@@ -5,7 +5,7 @@ from typing import Any
 from lyapgrid.errors import InputError, suggest
 from lyapgrid.io.case import Case
 from lyapgrid.io.study_messages import within
-from lyapgrid.io.study_network import unused_name
+from lyapgrid.io.study_network import Namer
 from lyapgrid.io.study_overrides import Entry, Override, component_keys, fields_of
 from lyapgrid.io.study_schema import MAX_COMPONENTS, Extras, Table, checked_table
 from lyapgrid.system import Load
@@ -37,16 +37,16 @@ def extras_of(entry: Entry) -> Extras:
 def _written(kind: str, tables: Any, case_names: set[str]) -> list[Entry]:
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise InputError(f"write each one as a table under [[{kind}]], with double brackets", kind)
-    used = case_names | {str(table["name"]) for table in tables if "name" in table}
+    namer = Namer(case_names | {str(table["name"]) for table in tables if "name" in table})
     entries = []
     for table in tables:
         if "name" in table:
             with within(kind):
                 name = Component(name=table["name"]).name
         elif "area" in table:
-            name = unused_name("all" if table["area"] == "*" else f"area{table['area']}", used)
+            name = namer.unused("all" if table["area"] == "*" else f"area{table['area']}")
         else:
-            name = unused_name(f"{kind}{table.get('bus', '')}", used)
+            name = namer.unused(f"{kind}{table.get('bus', '')}")
         entry = Entry(kind, name, name, table)
         with within(entry.place):
             checked_table(table, component_keys(kind))

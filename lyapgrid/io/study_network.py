@@ -25,14 +25,21 @@ def matching(pattern: str, names: Iterable[str]) -> list[str]:
     return [name for name in names if fits(name)]
 
 
-def unused_name(wanted: str, used: set[str]) -> str:
-    """`wanted`, or that with the first free number. It is added to `used`."""
-    name, number = wanted, 1
-    while name in used:
-        number += 1
-        name = f"{wanted}_{number}"
-    used.add(name)
-    return name
+class Namer:
+    """Hands out names that are not in use."""
+
+    def __init__(self, used: Iterable[str]) -> None:
+        self._used = set(used)
+        self._numbers: dict[str, int] = {}
+
+    def unused(self, wanted: str) -> str:
+        """`wanted`, or that with the first free number."""
+        name = wanted
+        while name in self._used:
+            self._numbers[wanted] = self._numbers.get(wanted, 1) + 1
+            name = f"{wanted}_{self._numbers[wanted]}"
+        self._used.add(name)
+        return name
 
 
 def edit_case(case: Case | None, options: NetworkOptions) -> Case:
@@ -102,12 +109,12 @@ def _buses(written: Sequence[Any]) -> tuple[Bus, ...]:
 
 
 def _with_edges(own: tuple, schema: type[Branch | Link], tables: Sequence[Table], key: str) -> tuple:
-    used = {edge.name for edge in own} | {str(table["name"]) for table in tables if "name" in table}
+    namer = Namer([*(edge.name for edge in own), *(str(table["name"]) for table in tables if "name" in table)])
     added = []
     for number, table in enumerate(tables):
         ends = f"{table.get('from_bus')}-{table.get('to_bus')}"
         with within(f"{key}[{number}]"):
-            added.append(schema(**table if "name" in table else table | {"name": unused_name(ends, used)}))
+            added.append(schema(**table if "name" in table else table | {"name": namer.unused(ends)}))
     return (*own, *added)
 
 

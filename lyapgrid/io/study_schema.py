@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from copy import copy
 from datetime import date, datetime
+from functools import cache
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, model_validator
@@ -141,6 +142,7 @@ class WrittenSeries(Scaled):
         return self
 
 
+@cache
 def series_keys(schema: type[Schema]) -> dict[str, str]:
     """The fields that hold a series, with their units."""
     return {

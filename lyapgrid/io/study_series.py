@@ -23,10 +23,10 @@ class Recipe:
     """A series that waits for the study's slots. `owner` names its random stream."""
 
     spec: Scaled
-    owner: tuple[str, ...]
     is_power: bool
     reading: Reading | None = None
     law: Law = field(default_factory=Law)
+    owner: tuple[str, ...] = ()
 
     def make(self, timeline: Timeline, seed: int) -> Series:
         if self.reading is not None:
@@ -77,7 +77,7 @@ class Recipe:
         return replace(series, law=law)
 
 
-def recipe_for(value: Any, owner: tuple[str, ...], unit: str, read: ReadColumn, timezone: str | None) -> Any:
+def recipe_for(value: Any, unit: str, read: ReadColumn, timezone: str | None) -> Any:
     """A Recipe, or `value` itself where it needs no slots: a number, "exact", or a mistake."""
     is_power = unit == "MW"
     if isinstance(value, list | tuple):
@@ -86,19 +86,21 @@ def recipe_for(value: Any, owner: tuple[str, ...], unit: str, read: ReadColumn, 
         checked_table(value, [*WrittenSeries.model_fields, *FileSeries.model_fields])
         if value.keys() <= WrittenSeries.model_fields.keys():
             spec = WrittenSeries(**value)
-            return Recipe(spec, owner, is_power, None if spec.values is None else Reading(np.array(spec.values)))
-        return _from_file(value, owner, is_power, read, timezone)
+            return Recipe(spec, is_power, None if spec.values is None else Reading(np.array(spec.values)))
+        return _from_file(value, is_power, read, timezone)
     if isinstance(value, Series) and not value.is_constant:
         column = pd.Series(value.values, value.time)
-        return Recipe(Scaled(), owner, is_power, reading_of(column, timezone), value.law)
+        return Recipe(Scaled(), is_power, reading_of(column, timezone), value.law)
     if isinstance(value, pd.Series) or (isinstance(value, np.ndarray) and value.ndim == 1):
-        return Recipe(Scaled(), owner, is_power, reading_of(pd.Series(value), timezone))
+        return Recipe(Scaled(), is_power, reading_of(pd.Series(value), timezone))
+    if isinstance(value, pd.DataFrame):
+        raise InputError("must be one column of a DataFrame, not a whole one")
     if isinstance(value, str) and value != "exact" and "." in value and not value[-1].isdigit():
         raise InputError(f'to read a file, write {{ file = "{value:.80}", column = "..." }}')
     return value
 
 
-def _from_file(table: dict, owner: tuple[str, ...], is_power: bool, read: ReadColumn, zone: str | None) -> Recipe:
+def _from_file(table: dict, is_power: bool, read: ReadColumn, zone: str | None) -> Recipe:
     for key in table:
         if key not in FileSeries.model_fields:
             other = next(key for key in table if key not in WrittenSeries.model_fields)
@@ -108,4 +110,4 @@ def _from_file(table: dict, owner: tuple[str, ...], is_power: bool, read: ReadCo
     if spec.unit is not None and reading.unit is not None and is_power == (reading.unit.kind == "price"):
         wanted = "power or energy" if is_power else "price"
         raise InputError(f"must be a unit of {wanted} here, not {spec.unit!r}", "unit")
-    return Recipe(spec, owner, is_power, reading)
+    return Recipe(spec, is_power, reading)

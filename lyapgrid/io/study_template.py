@@ -1,10 +1,10 @@
 """Write a first study for a case: commented, and ready to run."""
 
 import json
-from collections import Counter
+from collections import defaultdict
 
 from lyapgrid.io.case import Case
-from lyapgrid.io.study_network import unused_name
+from lyapgrid.io.study_network import Namer
 
 _HEAD = """\
 # A first study. Check it with `lyapgrid inspect`, run it with `lyapgrid run`, then put in your own data.
@@ -72,10 +72,10 @@ def first_study(case: Case | None, written_as: str = "") -> str:
     if case is None:
         load = _LOAD.format(place='name = "town"', peak=100)
         return _HEAD.format(name='"study"', slots=168) + _GENERATOR + load + _storage("battery", "1", 10)
-    by_bus = Counter[str]()
+    by_bus = defaultdict[str, float](float)
     for demand in case.loads:
-        by_bus[str(demand.bus)] += float(demand.mw.values)  # type: ignore[assignment]
-    total = by_bus.total()
+        by_bus[str(demand.bus)] += float(demand.mw.values)
+    total = sum(by_bus.values())
     text = _HEAD.format(name=_quoted(case.name or "study"), slots=24 if len(case.network.buses) > _LARGE_CASE else 168)
     text += _NETWORK.format(case=_quoted(written_as))
     if without_cost := sum(unit.cost is None for unit in case.generators):
@@ -83,10 +83,9 @@ def first_study(case: Case | None, written_as: str = "") -> str:
     bus, power = case.network.buses[0].name, 1.0
     if total > 0:
         text += _LOAD.format(place='area = "*"  # shared among all the case\'s loads, in proportion', peak=total)
-        bus, largest = by_bus.most_common(1)[0]
+        bus, largest = max(by_bus.items(), key=lambda item: item[1])
         power = float(f"{min(largest / 2, total / 20):.2g}")
-    taken = {storage.name for storage in case.storages}
-    return text + _storage(unused_name("battery", taken), bus, power)
+    return text + _storage(Namer(storage.name for storage in case.storages).unused("battery"), bus, power)
 
 
 def _storage(name: str, bus: str, power: float) -> str:

@@ -8,7 +8,6 @@ from typing import Any
 
 from lyapgrid.errors import InputError
 
-_SERIES_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".parquet", ".pq", ".xls", ".xlsm")
 _SERIES_OPTIONS: dict[str, dict[str, Any]] = {
     "column": {"metavar": "NAME", "help": "the heading of the values"},
     "where": {"metavar": "KEY=VALUE", "action": "append", "help": "keep only the rows with this cell"},
@@ -57,23 +56,24 @@ def _describe(source: str, options: dict[str, Any]) -> dict[str, Any]:
     from lyapgrid.io.study_summary import describe_study
 
     suffix = Path(source).suffix.lower()
-    if suffix == ".toml" or (source in bundled_studies() and not os.path.isfile(source)):
+    if suffix == ".toml" or os.path.isdir(source) or (source in bundled_studies() and not os.path.isfile(source)):
         if options:
             raise InputError(f"--{next(iter(options)).replace('_', '-')} is for a series file, not a study")
-    elif options or suffix in _SERIES_SUFFIXES:
-        return _describe_series(source, options)
-    elif is_case_source(source) or not (os.path.exists(source) or _is_like_a_study(source)):
+    elif not options and (is_case_source(source) or _is_unknown_name(source)):
         return describe_case(load_case(source, warn=False))
+    elif options or suffix or os.path.isfile(source):
+        return _describe_series(source, options)
     opened = StudySource.open(source)
     return describe_study(opened.build(), opened.readings)
 
 
-def _is_like_a_study(name: str) -> bool:
+def _is_unknown_name(name: str) -> bool:
+    """Whether it is no file, and more like a misspelt network than a misspelt study."""
     from difflib import get_close_matches
 
     from lyapgrid.io.study_file import bundled_studies
 
-    return bool(get_close_matches(name[:100], bundled_studies(), cutoff=0.75))
+    return not (Path(name).suffix or os.path.exists(name) or get_close_matches(name[:100], bundled_studies(), 1, 0.75))
 
 
 def _describe_series(path: str, options: dict[str, Any]) -> dict[str, Any]:
