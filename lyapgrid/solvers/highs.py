@@ -18,7 +18,6 @@ _Model = highspy.HighsModelStatus
 _STATUS_WORDS = {_Model.kInfeasible: INFEASIBLE, _Model.kUnbounded: UNBOUNDED}
 _AT_LOWER, _AT_UPPER = int(highspy.HighsBasisStatus.kLower), int(highspy.HighsBasisStatus.kUpper)
 _NONBASIC_OR_BASIC = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], dtype=object)
-_PRICING = "simplex_dual_edge_weight_strategy"
 
 _DEFAULTS = {
     "output_flag": False,
@@ -106,6 +105,10 @@ class Highs(Backend):
         """Add constraints to what is loaded, and keep the basis."""
         self._highs.addRows(lower.size, lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
 
+    def expect_moves(self) -> None:
+        """Before the first solve: steepest-edge weights for a moved basis take longer than solving, so do without."""
+        self._options = {"simplex_dual_edge_weight_strategy": 1} | self._options
+
     def move_basis(self, sources: np.ndarray) -> None:
         """Start the next solve with each variable and constraint basic if its source is basic now."""
         highs, count = self._highs, self._problem.variables
@@ -116,8 +119,6 @@ class Highs(Backend):
         basis, statuses = highspy.HighsBasis(), _NONBASIC_OR_BASIC[basic[sources]].tolist()
         basis.col_status, basis.row_status = statuses[:count], statuses[count:]
         highs.setBasis(basis)
-        # Steepest-edge weights for a new basis take longer than the solve; Devex needs none.
-        highs.setOptionValue(_PRICING, self._options.get(_PRICING, 1))
 
     def _update(self, parameters: Array) -> None:
         changes, highs = self._changes @ parameters, self._highs

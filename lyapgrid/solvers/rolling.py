@@ -12,6 +12,11 @@ from lyapgrid.solvers.highs import Highs
 class RollingProgram(DispatchProgram):
     """Most of a plan still holds a slot later, so the simplex method starts from it."""
 
+    def _set_up(self) -> None:
+        super()._set_up()
+        if isinstance(backend := self._chain.first, Highs):
+            backend.expect_moves()
+
     def roll(self) -> None:
         """Move the warm start on by a slot. The new last slot starts like the old first."""
         if isinstance(backend := self._chain.first, Highs):
