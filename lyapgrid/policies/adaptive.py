@@ -15,7 +15,7 @@ from lyapgrid.errors import InputError, SolveError
 from lyapgrid.policies.base import Policy, Report
 from lyapgrid.policies.checked_options import CheckedOptions
 from lyapgrid.policies.experience import Experience
-from lyapgrid.policies.level_value import LevelValue, add_level_value
+from lyapgrid.policies.level_value import LevelValue
 from lyapgrid.policies.price_probe import PriceProbe
 from lyapgrid.policies.value_learner import ValueLearner
 from lyapgrid.system import Array, Dispatch, Inputs, Observation, Study, System
@@ -101,7 +101,7 @@ class Adaptive(CheckedOptions, Policy):
 
     def formulate(self, model: Any) -> None:
         if self._learner:
-            add_level_value(model)
+            self._level_value.formulate(model)
 
     def decide(self, observation: Observation) -> Dispatch:
         self._look_at(observation)
@@ -115,14 +115,13 @@ class Adaptive(CheckedOptions, Policy):
                 self._prices = self._probe.prices(observation)
 
     def update(self, observation: Observation) -> None:
-        if not self._learner:
-            return
-        fit = self._learner.fit
-        if fit and self._prices is not None:
-            slopes = fit.slopes(observation.slot_of_day, self._prices, _net_load_mw(observation.inputs))
-        else:
-            slopes = self._usual_slopes(observation.slot_of_day)
-        self._level_value.write(self.program, observation.state.storage_mwh, slopes)
+        if self._learner:
+            self._level_value.write(self.program, observation.state.storage_mwh, self._present_slopes(observation))
+
+    def _present_slopes(self, observation: Observation) -> Array:
+        if self._learner and (fit := self._learner.fit) and self._prices is not None:
+            return fit.slopes(observation.slot_of_day, self._prices, _net_load_mw(observation.inputs))
+        return self._usual_slopes(observation.slot_of_day)
 
     def _usual_slopes(self, slot_of_day: int) -> Array:
         if self._learner and (fit := self._learner.fit):

@@ -17,7 +17,7 @@ from lyapgrid.system.schema import Number
 
 _MOST_SLOTS = 5000
 _DISCOUNT_PER_HOUR = 1e-4
-_EARLY = 1e-5
+_DOUBT = 0.25
 
 
 @dataclass(kw_only=True)
@@ -50,11 +50,12 @@ class Mpc(Adaptive):
 
     def _formulate_horizon(self, model: Any) -> None:
         self.formulate(model)
+        if self._learner:
+            self._end_value.formulate(model)
         hours = self.system.slot_hours
-        model.objective.expr -= sum(
-            (1 - (1 - _DISCOUNT_PER_HOUR) ** (hours * (t - 1))) * model.slot_cost[t] for t in model.slots
-        )
-        model.objective.expr -= _EARLY * self.system.typical_price * sum(model.level_mwh[1, :])
+        weights = {t: (1 - _DOUBT) * (1 - _DISCOUNT_PER_HOUR) ** (hours * (t - 1)) for t in model.slots if t > 1}
+        model.objective.expr -= sum((1 - weight) * model.slot_cost[t] for t, weight in weights.items())
+        self._end_weight = weights[self._slots]
 
     def decide(self, observation: Observation) -> Dispatch:
         if not self._plans:
@@ -65,8 +66,9 @@ class Mpc(Adaptive):
         self._horizon.load_inputs(self._expected(observation), start=1)
         if self._learner:
             slopes = self._usual_slopes((observation.slot_of_day + self._slots - 1) % self.system.slots_per_day)
-            self._end_value.write(
-                self._horizon, observation.state.storage_mwh, slopes * (1 - _DISCOUNT_PER_HOUR) ** self.horizon_hours
+            self._end_value.write(self._horizon, observation.state.storage_mwh, slopes, self._end_weight)
+            self._level_value.write(
+                self._horizon, observation.state.storage_mwh, self._present_slopes(observation), _DOUBT
             )
         try:
             dispatch, self._planned = self._horizon.solve(), True
