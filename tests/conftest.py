@@ -1,3 +1,5 @@
+import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -17,3 +19,20 @@ def shared():
     if not (SHARED / "studies").is_dir():
         pytest.skip("needs the reference data in ../shared, which is not part of the project")
     return SHARED
+
+
+@pytest.fixture
+def needs():
+    """Skips a test whose solver is a program that pip cannot install."""
+
+    def check(solver):
+        if solver == "pyomo:glpk" and not shutil.which("glpsol"):
+            pytest.skip("needs glpsol (Debian: glpk-utils)")
+
+    return check
+
+
+@pytest.fixture(autouse=True)
+def _own_temporary_folder(tmp_path_factory, monkeypatch):
+    """Failed slots save their models in a temporary folder, which pytest should clear."""
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path_factory.getbasetemp()))

@@ -3,8 +3,11 @@
 import numpy as np
 
 import lyapgrid as lg
+from lyapgrid.policies.registry import BUILT_IN
 
 SHAPES = ("single", "radial", "meshed", "islanded", "congested")
+ONLINE = [*(name for name in BUILT_IN if name != "clairvoyant"), "guard:adaptive"]
+ONE_BUS_ONLY = ("losb", "tesm-sb", "balancing-admm")
 
 
 def battery(name="battery", **fields):
@@ -49,9 +52,7 @@ def random_study(seed, shape=None, slots=30, size=1.0, quadratic=None, flexible=
         return lg.Cost(points=list(zip(30 * size * np.arange(4), np.r_[0, rises.cumsum()], strict=True)))
 
     homes = [*(grid.buses[island[0]].name for island in grid.islands), bus()]
-    generators = [
-        lg.Generator(name=f"g{i}", bus=b, cost=cost(), max_mw=mw(60, 90)) for i, b in enumerate(homes)
-    ]
+    generators = [lg.Generator(name=f"g{i}", bus=b, cost=cost(), max_mw=mw(60, 90)) for i, b in enumerate(homes)]
     if ramps:  # beside the market, which can always take what it cannot shed
         generators[0] = generators[0].replace(ramp_mw_per_minute=mw(5, 15) / minutes)
     buy = rng.uniform(-25, 70, slots)

@@ -88,7 +88,7 @@ class Clairvoyant(Policy):
         self.program = program = self._whole_program()
         limits = program["charge_limit_mw"], program["discharge_limit_mw"]
         if program.problem.kind == "LP" and not program.compiled.nonlinear:
-            # The integer program picks the directions; solving again with them fixed gives prices.
+            # The integer program picks the directions; limits of 0 then hold them without its tolerance.
             integer = self._whole_program(with_directions=True)
             charging = integer.solution()[integer.compiled.positions(integer.compiled.model.charging)] > 0.5
             limits[0][~charging] = limits[1][charging] = 0.0

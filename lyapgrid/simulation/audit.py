@@ -44,6 +44,7 @@ class Audit:
         view = {part: self._slots[where] for part, where in self._layout.slices.items()}
         sizes = np.cumsum([system.dispatch_layout.size, system.input_layout.size, system.state_layout.size])
         self._dispatch, self._inputs, self._state, _ = np.split(self._slots, sizes)
+        self._dispatch = self._dispatch[: system.dispatch_layout.slices["price"].start]  # prices may be NaN
         self._shedding = view["load_mw"], 0.0, view["sheddable_mw"]
         self._overlapping = view["charge_mw"], view["discharge_mw"], view["overlap_mw"]
         free = np.full(2 * len(system.ramped), np.inf)
@@ -54,7 +55,8 @@ class Audit:
         self._tolerance, self._state_layout = system.tolerance_mw, system.state_layout
 
     def check(self, inputs: Inputs, state: State, dispatch: Dispatch) -> Verdict:
-        self._dispatch[:], self._inputs[:], self._state[:] = dispatch.values, inputs.values, state.values
+        self._dispatch[:] = dispatch.values[: self._dispatch.size]
+        self._inputs[:], self._state[:] = inputs.values, state.values
         load, zero, sheddable = self._shedding
         np.maximum(load, zero, out=sheddable)
         charge, discharge, overlap = self._overlapping

@@ -4,7 +4,8 @@ import tempfile
 from pathlib import Path
 
 from lyapgrid.errors import InputError, SolveError
-from lyapgrid.solvers.backend import INFEASIBLE, UNBOUNDED
+from lyapgrid.simulation.controller import AUDIT_FAILED
+from lyapgrid.solvers.backend import INFEASIBLE, OVERLAP
 from lyapgrid.solvers.diagnosis import Cause, diagnose
 from lyapgrid.solvers.engine import Engine
 from lyapgrid.solvers.export import write_model
@@ -16,7 +17,7 @@ def explained(
 ) -> SolveError:
     """`slot` is where the failed model starts. The model is saved in `folder`, or in a temporary one."""
     program, cause = engine.last_program, Cause("")
-    from_solver = " reports " in str(error) or error.status in (INFEASIBLE, UNBOUNDED)
+    from_solver = error.status not in ("", AUDIT_FAILED, OVERLAP)
     if from_solver and (program is not None or error.status != INFEASIBLE):
         cause = diagnose(program and program.compiled, study, error.status)
     if policy == "clairvoyant":

@@ -7,6 +7,7 @@ from lyapgrid.system import Array
 
 INFEASIBLE = "infeasible"
 UNBOUNDED = "unbounded"
+OVERLAP = "overlap"  # feasible only by charging and discharging at once
 
 Options = dict[str, Any]
 
@@ -15,6 +16,7 @@ class Backend(ABC):
     """A solver set up for one program, and called once for each set of parameter values."""
 
     name: str
+    gives_duals = True
 
     @abstractmethod
     def solve(self, parameters: Array) -> Array:

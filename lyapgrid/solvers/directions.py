@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lyapgrid.errors import SolveError
-from lyapgrid.solvers.backend import INFEASIBLE
+from lyapgrid.solvers.backend import INFEASIBLE, OVERLAP
 from lyapgrid.system import Array
 
 
@@ -45,7 +45,7 @@ def search_directions(
                 if not pending or budget <= (0 if best else -20 * given.size):
                     if best is None:
                         raise SolveError(
-                            "the surplus can be absorbed only by charging and discharging at once", "overlap"
+                            "the surplus can be absorbed only by charging and discharging at once", OVERLAP
                         )
                     return best.solution, not pending
                 node_limits = pending.pop()[1]

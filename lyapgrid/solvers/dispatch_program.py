@@ -64,6 +64,7 @@ class DispatchProgram(Program):
         self._layout = system.dispatch_layout
         self._charge, self._discharge = self._layout.slices["charge_mw"], self._layout.slices["discharge_mw"]
         self._tolerance = system.tolerance_mw / 10
+        self.last_solution = np.zeros(0)  # the one behind the last dispatch
 
     def load(self, observation: Observation) -> None:
         """Set the state, and the inputs of the first slot."""
@@ -93,7 +94,13 @@ class DispatchProgram(Program):
             )
             values = self._first_slot @ solution
         self.last_solution = solution
-        return Dispatch(self._layout, values)
+        return self._dispatch(values)
+
+    def _dispatch(self, values: Array) -> Dispatch:
+        dispatch = Dispatch(self._layout, values)
+        if not self._chain.first.gives_duals:
+            dispatch.price[...] = np.nan
+        return dispatch
 
     def _relaxed(self, solution: Array) -> Relaxed:
         values = self._first_slot @ solution
@@ -105,4 +112,4 @@ class DispatchProgram(Program):
 
     def plan(self, solution: Array) -> Dispatch:
         """Every slot's dispatch in a solution, one row each."""
-        return Dispatch(self._layout, (self._every_slot @ solution).reshape(-1, self._layout.size))
+        return self._dispatch((self._every_slot @ solution).reshape(-1, self._layout.size))

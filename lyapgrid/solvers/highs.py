@@ -10,7 +10,7 @@ from scipy import sparse
 
 from lyapgrid.errors import InputError, SolveError
 from lyapgrid.solvers.backend import INFEASIBLE, UNBOUNDED, Backend, Options
-from lyapgrid.solvers.problem import Problem, varying_rows
+from lyapgrid.solvers.problem import NO_PARAMETERS, Problem, varying_rows
 from lyapgrid.system import Array
 from lyapgrid.system.matrices import quickest
 
@@ -65,6 +65,8 @@ class Highs(Backend):
             self._update(parameters)
         else:
             self._load(parameters)
+        if self._problem.integers:
+            return self._solve_with_integers_fixed(parameters, self.run(retry=warm))
         if not self._problem.hessian.nnz:
             return self.run(retry=warm)
         try:
@@ -73,6 +75,14 @@ class Highs(Backend):
             if error.status == INFEASIBLE:
                 raise
             return self._solve_rescaled(parameters, error)
+
+    def _solve_with_integers_fixed(self, parameters: Array, solution: Array) -> Array:
+        """An integer program has no duals; the linear one that remains has."""
+        problem, whole = self._problem, list(self._problem.integers)
+        lower, upper = problem.lower @ parameters, problem.upper @ parameters
+        lower[whole] = upper[whole] = solution[whole].round()
+        remaining = Problem.fixed(problem.matrix, None, problem.cost @ parameters, lower, upper)
+        return Highs(remaining, self._options).solve(NO_PARAMETERS)
 
     def _solve_rescaled(self, parameters: Array, failure: SolveError) -> Array:
         problem, count = self._problem, self._problem.variables
@@ -97,8 +107,7 @@ class Highs(Backend):
                 return self.run(retry=False)
             raise SolveError("", _STATUS_WORDS.get(status) or highs.modelStatusToString(status).lower())
         solution = highs.getSolution()
-        values = solution.col_value
-        values += solution.row_dual if solution.dual_valid else [0.0] * highs.getNumRow()
+        values = solution.col_value + solution.row_dual
         return np.fromiter(values, float, len(values))
 
     def add_rows(self, matrix: sparse.csr_array, lower: Array, upper: Array) -> None:

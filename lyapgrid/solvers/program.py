@@ -46,12 +46,13 @@ class Program:
         return self._chain.solve(values)
 
     def objective_of(self, solution: Array) -> float:
-        """The compiled objective without its constant: enough to rank solutions at the same costs."""
+        """The compiled objective, up to a constant: enough to rank solutions at the same costs."""
         x = solution[: self.problem.variables]
         if self.compiled.nonlinear:
             for variable, value in zip(self.compiled.variables, x * self.compiled.units.variable, strict=True):
                 variable.set_value(float(value), skip_validation=True)
-            return self.compiled.sense * self.model.find_component(self.compiled.objective)()
+            self._parameters.write_to_model()
+            return self.compiled.sense * self.compiled.objective() / self.compiled.units.objective
         return float((self.problem.cost @ self._parameters.values + self.problem.hessian @ x / 2) @ x)
 
     def memory(self) -> Any:

@@ -1,16 +1,17 @@
 """Any solver that Pyomo knows, given the Pyomo model itself."""
 
 import logging
+import warnings
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.errors import ApplicationError
+from pyomo.common.errors import ApplicationError, PyomoException
 from pyomo.common.log import LoggingIntercept
 from pyomo.opt import TerminationCondition
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
-from lyapgrid.errors import InputError, SolveError
+from lyapgrid.errors import InputError, InputWarning, SolveError
 from lyapgrid.solvers.backend import INFEASIBLE, UNBOUNDED, Backend, Options
 from lyapgrid.solvers.compiler import CompiledModel
 from lyapgrid.system import Array
@@ -37,11 +38,12 @@ def find_pyomo_solver(name: str) -> Any:
 def kinds_taken(solver: Any) -> tuple[str, ...]:
     """The classes of problem that a Pyomo solver takes, as far as Pyomo says."""
     name = str(getattr(solver, "name", "")).lower()
+    lineage = " ".join(kind.__name__.lower() for kind in type(solver).__mro__)  # some interfaces have no name
     if name in _LINEAR_ONLY:
         return "LP", "MILP"
-    if "ipopt" in name:
+    if "ipopt" in name or "ipopt" in lineage:
         return "LP", "QP", "QCP", "NLP"
-    if "highs" in name or "highs" in type(solver).__mro__[-3].__name__.lower():
+    if "highs" in name or "highs" in lineage:
         return "LP", "QP", "MILP"
     return "LP", "QP", "QCP", "NLP", "MILP", "MINLP"
 
@@ -53,15 +55,42 @@ class PyomoRoute(Backend):
         self.name = name
         self._compiled, self._solver, self._options = compiled, solver, options
         self._start = [variable.value for variable in compiled.variables]
-        self._has_duals = not compiled.problem().integers
-        if self._has_duals and not hasattr(compiled.model, "dual"):
+        self._whole = [variable for variable in compiled.variables if variable.is_integer() and not variable.fixed]
+        if not hasattr(compiled.model, "dual"):
             compiled.model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
 
     def solve(self, parameters: Array) -> Array:
-        compiled, model = self._compiled, self._compiled.model
+        compiled, duals, units = self._compiled, self._compiled.model.dual, self._compiled.units
         compiled.parameters.write_to_model()
         for variable, start in zip(compiled.variables, self._start, strict=True):
             variable.set_value(start, skip_validation=True)  # so that no slot depends on an earlier one
+        if self._whole:
+            self._solve_with_integers()
+        else:
+            self._call()
+        if self.gives_duals and compiled.constraints and not len(duals):
+            self.gives_duals = False
+            warnings.warn(f"{self.name} returns no duals, so bus prices are NaN", InputWarning, stacklevel=1)
+        values = np.array([_value(variable) for variable in compiled.variables]) / units.variable
+        slopes = np.array([duals.get(row, 0.0) for row in compiled.constraints])
+        return np.concatenate([values, slopes * (compiled.sense * units.variable / units.objective)])
+
+    def _solve_with_integers(self) -> None:
+        """An integer program has no duals; what remains with the whole numbers fixed has."""
+        duals, before = self._compiled.model.dual, [(v.domain, v.lower, v.upper) for v in self._whole]
+        try:
+            duals.direction = pyo.Suffix.LOCAL
+            self._call()
+            duals.direction = pyo.Suffix.IMPORT
+            for variable in self._whole:
+                variable.domain, variable.bounds = pyo.Reals, [round(_value(variable))] * 2
+            self._call()
+        finally:
+            for variable, was in zip(self._whole, before, strict=True):
+                variable.domain, variable.lower, variable.upper = was
+
+    def _call(self) -> None:
+        model = self._compiled.model
         if isinstance(self._solver, PersistentSolver):  # these do not follow a change of parameters
             self._solver.set_instance(model)
         try:
@@ -71,12 +100,8 @@ class PyomoRoute(Backend):
                 if condition not in _SOLVED:
                     raise SolveError("", _STATUS_WORDS.get(condition, str(condition)))
                 model.solutions.load_from(results)
-        except (ApplicationError, RuntimeError, ValueError) as error:
+        except (ApplicationError, PyomoException, RuntimeError, ValueError) as error:
             raise SolveError("", f"error: {error}") from None
-        units = compiled.units
-        values = np.array([_value(variable) for variable in compiled.variables]) / units.variable
-        duals = np.array([model.dual.get(row, 0.0) if self._has_duals else 0.0 for row in compiled.constraints])
-        return np.concatenate([values, duals * (compiled.sense * units.variable / units.objective)])
 
 
 def _value(variable: Any) -> float:
