@@ -61,7 +61,7 @@ def loading(result: Result) -> Array:
     return np.divide(np.abs(flows), limits, out=np.ones_like(flows), where=limits > 0)
 
 
-def congested(comparison: Comparison, most: int = 10) -> tuple[pd.DataFrame, pd.DataFrame]:
+def congested(comparison: Comparison, most: int = 8) -> tuple[pd.DataFrame, pd.DataFrame]:
     """For the busiest rated branches, by policy: the share of slots at the limit, and the peak loading."""
     first = next(iter(comparison.values()))
     at_limit, peak = (pd.DataFrame(index=first.branch_mw.columns) for _ in range(2))

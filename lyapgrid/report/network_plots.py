@@ -46,7 +46,7 @@ def congestion(results: Any, *, make: FigureMaker = shown_figure) -> Figure:
     axes.set_yticks(range(len(shown)), [plain(branch_label(first, name), 40) for name in shown.index])
     axes.set(ylim=(len(shown) - 0.5, -0.5), xlim=(0, 1.03 * shown.max(axis=None) if binding.any() else 100))
     axes.set_title("Share of slots at the limit" if binding.any() else "Peak loading: no branch reaches its limit")
-    axes.xaxis.set_major_formatter(ticker.PercentFormatter())
+    axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}%"))
     axes.grid(False, axis="y")
     style.legend_beside(axes)
     return figure
@@ -112,7 +112,8 @@ def _draw_storages(axes: Any, result: Result, points: Array) -> set[int]:
     marker = {"marker": "s", "color": _STORAGE_COLOUR, "edgecolors": "white", "zorder": 4}
     axes.scatter(*points[list(sizes)].T, s=areas, label="storage", **marker)
     for bus, mwh in sizes.items() if few else ():
-        text = f"{plain(result.price.columns[bus], 14)}: {float(f'{mwh:.4g}'):,.10g} MWh"
+        size = f": {float(f'{mwh:.4g}'):,.10g} MWh" if len(points) < 20 else ""  # in a large network it hides others
+        text = plain(result.price.columns[bus], 14) + size
         _name(axes, points[bus], text, 7, color=_STORAGE_COLOUR, fontsize=9, fontweight="bold", zorder=6)
     return set(sizes) if few else set()
 

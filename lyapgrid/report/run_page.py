@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from lyapgrid.report import findings, network_plots, plots, style
@@ -49,7 +48,7 @@ def _verdict(comparison: Comparison) -> Html:
     if row["saving"] <= 0:
         verdict = f" costs {amount(-row['saving'])} more than" if row["saving"] else " costs the same as"
         return joined([*opening, verdict, " having no storage."])
-    captured = f", {share(row['captured'])} of what perfect foresight would" if online and row["captured"] else ""
+    captured = f", {share(row['captured'])} of the clairvoyant's saving" if online and row["captured"] else ""
     return joined([*opening, " saves ", tag("b", amount(row["saving"])), f" against no storage{captured}."])
 
 
@@ -125,7 +124,7 @@ def _storage_table(comparison: Comparison, label: str) -> Section:
         size = site.capacity_mwh - site.min_mwh
         rows.append([
             *(name, result.price.columns[site.bus], amount(size), amount(out.iloc[i])),
-            *(f"{out.iloc[i] / size:,.1f}" if size else "-", f"{np.abs(full[:, i].mean()):.0f}%"),
+            *(f"{out.iloc[i] / size:,.1f}" if size else "-", f"{abs(full[:, i].mean()):.0f}%"),
             *(amount(round(result.storage_mwh.iat[-1, i], 4)), amount(earned[i])),
         ])  # fmt: skip
     first = f"The first {_MOST_ROWS} of {len(sites):,} storages" if len(sites) > _MOST_ROWS else "Each storage"

@@ -9,7 +9,7 @@ def amount(value: float | None) -> str:
     """A number with the digits that its size calls for, or a dash."""
     if value is None or value != value:
         return "-"
-    if abs(value) >= 1e5:
+    if abs(value) >= 1e4:
         return f"{value:,.0f}"
     return f"{value:,.2f}" if abs(value) >= 1 else f"{round(value, 6) + 0.0:.3g}"
 
@@ -72,7 +72,8 @@ def sweep_rows(table: Any, keys: list[str]) -> list[list[str]]:
 
     def estimate(row: Json, name: str, written: Any) -> str:
         reach = row[f"{name}_high"] - row[name]
-        return written(row[name]) + (f" \u00b1 {written(reach)}" if reach == reach else "")
+        rounded = f"{reach:,.0f}" if abs(row[name]) >= 1e4 and written is amount else written(reach)
+        return written(row[name]) + (f" \u00b1 {rounded}" if reach == reach else "")
 
     columns = {"total cost": ("total_cost", amount), "saving": ("saving", amount), "captured": ("captured", share)}
     columns = {header: column for header, column in columns.items() if table[column[0]].notna().any()}
@@ -94,10 +95,11 @@ def value_text(value: object) -> str:
 
 
 def sweep_failures(runs: Any, keys: list[str], most: int = 10) -> list[str]:
-    """The first few runs of a sweep that failed, and why."""
-    failed = runs[runs["error"] != ""]
-    lines = []
-    for row in failed.head(most).to_dict("records"):
+    """The first few errors of a sweep, each with the first run that it stopped."""
+    failed, lines = runs[runs["error"] != ""], []
+    counts = failed["error"].value_counts()
+    for row in failed.drop_duplicates("error").head(most).to_dict("records"):
         place = ", ".join(f"{key} = {value_text(row[key])}" for key in [*keys, "seed"])
-        lines.append(f"{row['policy']} with {place}: {row['error']}")
-    return lines + ([f"and {len(failed) - most:,} more"] if len(failed) > most else [])
+        others = f", and {counted(counts[row['error']] - 1, 'more run')}" if counts[row["error"]] > 1 else ""
+        lines.append(f"{row['policy']} with {place}{others}: {row['error']}")
+    return lines + ([f"and {counted(len(counts) - most, 'other error')}"] if len(counts) > most else [])

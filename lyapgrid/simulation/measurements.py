@@ -50,9 +50,9 @@ class Measurements:
         columns = {}
         for column, values in ({} if given is None else self._entries(given, "forecast")).items():
             place = f"forecast of {self._places[column]}"
-            if np.ndim(values) != 1:
+            if not _is_list(values):
                 raise InputError(f"must be a list of numbers for the next slots, not {values!r:.60}", place)
-            columns[column] = [value if value != value else _number(value, place) for value in values]
+            columns[column] = [np.nan if _is_nan(value) else _number(value, place) for value in values]
         known = np.tile(self._declared, (max(map(len, columns.values()), default=0), 1))
         for column, values in columns.items():
             known[: len(values), column] = values
@@ -156,9 +156,17 @@ def _by_position(values: Any, names: Sequence[str], part: str) -> dict[int, Any]
             if str(name) not in positions:
                 raise InputError(f"nothing is named {name!r}; {suggest(name, names)}", part)
         return {positions[str(name)]: value for name, value in values.items()}
-    if not (isinstance(values, list | tuple) or np.ndim(values)) or len(values) != len(names):
+    if not _is_list(values) or len(values) != len(names):
         raise InputError(f"must be a mapping by name, or a list of {len(names)}, not {values!r:.60}", part)
     return dict(enumerate(values))
+
+
+def _is_nan(value: Any) -> bool:
+    return isinstance(value, float | np.floating) and value != value
+
+
+def _is_list(values: Any) -> bool:
+    return isinstance(values, list | tuple | range) or getattr(values, "ndim", 0) > 0
 
 
 def _number(value: Any, place: str) -> float:

@@ -50,6 +50,10 @@ class PolicyControl(NetController):
     def finalize_step(self, net: Any, time: Any) -> None:
         self._steps.give_back(net)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy of the net keeps the policy; only JSON leaves it out."""
+        return dict(vars(self))
+
     @property
     def storage_mwh(self) -> pd.DataFrame:
         """Each storage's level at the end of each time step so far."""

@@ -4,6 +4,7 @@ import importlib
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -134,10 +135,14 @@ def _read_comparison(path: Path) -> Comparison:
 
 def _described_time(time: pd.DatetimeIndex) -> Json:
     zone = getattr(time.tz, "key", None) or getattr(time.tz, "zone", None)
-    return {"start": time[0].isoformat() if len(time) else None, "zone": zone, "slots": len(time)}
+    start = time[0].isoformat() if len(time) else None
+    return {"start": start, "slots": len(time), "zone": zone, "zoneinfo": isinstance(time.tz, ZoneInfo)}
 
 
 def _time(saved: Json, slot_minutes: float) -> pd.DatetimeIndex:
     start, step = pd.Timestamp(saved["start"] or 0), pd.Timedelta(seconds=round(slot_minutes * 60, 6))
     time = pd.date_range(start, periods=saved["slots"], freq=step, name="time")
-    return time.tz_convert(saved["zone"]) if saved["zone"] and start.tz else time
+    if not (saved["zone"] and start.tz):
+        return time
+    # pandas takes one zone from two libraries for two different types.
+    return time.tz_convert(ZoneInfo(saved["zone"]) if saved["zoneinfo"] else saved["zone"])
