@@ -42,9 +42,9 @@ class Adaptive(CheckedOptions, Policy):
         if isinstance(self.trained, Path):
             self.trained = _training().read_experience(self.trained)
 
-    def train(self, history: Study, solver: Any = "auto") -> Self:
+    def train(self, history: Study, solver: Any = "auto", *, solver_options: dict[str, Any] | None = None) -> Self:
         """A copy that has run through the last `memory_days` of `history`, and starts from what it saw there."""
-        trained = dataclasses.replace(self, trained=_training().experience_of(self, history, solver))
+        trained = dataclasses.replace(self, trained=_training().experience_of(self, history, solver, solver_options))
         trained._hooks = self._hooks
         return trained
 

@@ -15,29 +15,36 @@ from lyapgrid.solvers.rolling import RollingProgram
 from lyapgrid.system import Dispatch, Inputs, Observation, System
 from lyapgrid.system.schema import Number
 
-_MOST_SLOTS = 5000
+_MOST_SLOTS = 2016  # a week of 5-minute slots
+_HEDGE = 0.25
+
+# Of two slots at the same price, every solver then takes the gain in the earlier and the cost in the later.
 _DISCOUNT_PER_HOUR = 1e-4
-_DOUBT = 0.25
 
 
 @dataclass(kw_only=True)
 class Mpc(Adaptive):
-    """Minimises the forecast cost of the next `horizon_hours`, less the learnt value of the levels at their end.
+    """Minimises cost(1) + (1 - hedge) [cost(2..T) - V(level(T))] - hedge V(level(1)), with Adaptive's value V.
 
-    The horizon includes the present slot. Where the forecasts allow no plan, `Adaptive` decides the slot.
+    Slots 2..T are forecast, and T slots make `horizon_hours`. `hedge` is the weight of a second future
+    that goes as the past went, whatever the forecasts say; by default 0.25, or 0 if they are all exact.
+    Where the forecasts allow no plan, the slot is decided as by Adaptive.
     """
 
     name: ClassVar[str] = "mpc"
     horizon_hours: Annotated[Number, Field(gt=0)] = 24
+    hedge: Annotated[Number, Field(ge=0, lt=1)] | None = None
     correct_forecasts: StrictBool = True
 
     def prepare(self, system: System) -> None:
         super().prepare(system)
         self._slots = max(round(self.horizon_hours / system.slot_hours), 1)
         if self._slots > _MOST_SLOTS:
-            cause = f"is {self._slots:,} slots of {system.slot_minutes:g} minutes; the limit is {_MOST_SLOTS:,}"
+            cause = f"is {self._slots:,} slots of {system.slot_minutes:g} minutes; the limit is {_MOST_SLOTS:,} slots"
             raise InputError(cause, f"policy.{self.name}.horizon_hours")
         self._plans = self._slots > 1 and bool(self._learner or system.ramped)
+        default = _HEDGE if self._learner and _is_uncertain(system) else 0.0
+        self._hedge = default if self.hedge is None else self.hedge
         self._correction = ForecastCorrection(system, self._slots - 1)
         self._end_value = LevelValue(system, self._slots)
         self._unplanned, self._planned = 0, True
@@ -52,29 +59,33 @@ class Mpc(Adaptive):
         self.formulate(model)
         if self._learner:
             self._end_value.formulate(model)
-        hours = self.system.slot_hours
-        weights = {t: (1 - _DOUBT) * (1 - _DISCOUNT_PER_HOUR) ** (hours * (t - 1)) for t in model.slots if t > 1}
-        model.objective.expr -= sum((1 - weight) * model.slot_cost[t] for t, weight in weights.items())
-        self._end_weight = weights[self._slots]
+        costs = sum(self._weight(t) * model.slot_cost[t] for t in model.slots)
+        model.cost.set_value(costs)
+
+    def _weight(self, slot: int) -> float:
+        hours = (slot - 1) * self.system.slot_hours
+        return (1 - self._hedge) * (1 - _DISCOUNT_PER_HOUR) ** hours if hours else 1.0
 
     def decide(self, observation: Observation) -> Dispatch:
         if not self._plans:
             return super().decide(observation)
         self._forecast = observation.forecast(self._slots - 1)
         self._look_at(observation)
-        self._horizon.load(observation)
-        self._horizon.load_inputs(self._expected(observation), start=1)
-        if self._learner:
-            slopes = self._usual_slopes((observation.slot_of_day + self._slots - 1) % self.system.slots_per_day)
-            self._end_value.write(self._horizon, observation.state.storage_mwh, slopes, self._end_weight)
-            self._level_value.write(
-                self._horizon, observation.state.storage_mwh, self._present_slopes(observation), _DOUBT
-            )
+        self._load_horizon(observation)
         try:
             dispatch, self._planned = self._horizon.solve(), True
         except SolveError:
             dispatch, self._planned = super().decide(observation), False
         return dispatch
+
+    def _load_horizon(self, observation: Observation) -> None:
+        horizon, levels = self._horizon, observation.state.storage_mwh
+        horizon.load(observation)
+        horizon.load_inputs(self._expected(observation), start=1)
+        if self._learner:
+            at_the_end = self._usual_slopes(observation.slot_of_day + self._slots - 1)
+            self._end_value.write(horizon, levels, at_the_end, self._weight(self._slots))
+            self._level_value.write(horizon, levels, self._present_slopes(observation), self._hedge)
 
     def _expected(self, observation: Observation) -> Inputs:
         forecast = self._correction.corrected(observation, self._forecast) if self.correct_forecasts else self._forecast
@@ -103,9 +114,18 @@ class Mpc(Adaptive):
         report.parameters |= {
             "horizon_hours": self.horizon_hours,
             "horizon_slots": self._slots,
+            "hedge": self._hedge,
             "correct_forecasts": self.correct_forecasts,
         }
         report.statistics["unplanned_slots"] = self._unplanned
         if self._unplanned:
             report.notes.append(f"found no plan for the forecasts in {self._unplanned} slots, and decided them alone")
         return report
+
+
+def _is_uncertain(system: System) -> bool:
+    return any(
+        forecast != "exact" and series.law.kind not in ("constant", "profile")
+        for sources in system.sources.values()
+        for _, series, forecast in sources
+    )
