@@ -115,8 +115,9 @@ class Highs(Backend):
         self._highs.addRows(lower.size, lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
 
     def expect_moves(self) -> None:
-        """Before the first solve: steepest-edge weights for a moved basis take longer than solving, so do without."""
-        self._options = {"simplex_dual_edge_weight_strategy": 1} | self._options
+        """Before the first solve. From a moved basis, steepest edges and perturbed costs take more than they save."""
+        quick = {"simplex_dual_edge_weight_strategy": 1, "dual_simplex_cost_perturbation_multiplier": 0.0}
+        self._options = quick | self._options
 
     def move_basis(self, sources: np.ndarray) -> None:
         """Start the next solve with each variable and constraint basic if its source is basic now."""
