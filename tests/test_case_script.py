@@ -22,7 +22,9 @@ def load(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_encodings_and_line_ends(load, encoding, line_end):
-    assert parts(load(SCRIPT.replace("\n", line_end), encoding)) == parts(read(TRIANGLE))
+    case = load(SCRIPT.replace("\n", line_end), encoding)
+    assert parts(case) == parts(read(TRIANGLE))
+    assert ["check these names: Süd" in note for note in case.notes] == [True] * (encoding == "cp1252")
 
 
 @pytest.mark.parametrize(

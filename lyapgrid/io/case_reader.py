@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 from lyapgrid.errors import InputError, InputWarning, suggest
 from lyapgrid.io.case import MAX_CASE_BYTES, Case
+from lyapgrid.io.case_draft import listed
 from lyapgrid.io.matpower_binary import read_binary
 from lyapgrid.io.matpower_case import from_matpower
 from lyapgrid.io.matpower_script import read_script
@@ -89,11 +91,21 @@ def _from_file(path: Path) -> Case:
     if suffix == ".xlsx":
         stored = net_in_excel(data)
         return from_pandapower(stored.contents, path.stem, stored.build)
-    text = decode(data)[0]
+    text, encoding = decode(data)
     if suffix == ".json" or text.lstrip().startswith("{"):
-        return _from_json(parse_json(text), path.stem)
-    fields, lines = read_script(text)
-    return from_matpower(fields, path.stem, lines)
+        case = _from_json(parse_json(text), path.stem)
+    else:
+        fields, lines = read_script(text)
+        case = from_matpower(fields, path.stem, lines)
+    return case if encoding.startswith("utf") else _with_doubt_about_names(case, encoding)
+
+
+def _with_doubt_about_names(case: Case, encoding: str) -> Case:
+    names = [*(name for _, name in case.elements), *(alias for bus in case.network.buses for alias in bus.aliases)]
+    if doubtful := [name for name in names if not name.isascii()]:
+        note = f"the file is not UTF-8 and was read as {encoding}, so check these names: {listed(doubtful)}"
+        return replace(case, notes=(*case.notes, note))
+    return case
 
 
 def _from_json(document: Any, name: str) -> Case:

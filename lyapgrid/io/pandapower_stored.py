@@ -30,8 +30,10 @@ class StoredNet:
     dtypes: dict[str, dict[str, Any]]
 
     def __post_init__(self) -> None:
-        if "sn_kva" in self.contents or as_text(self.contents.get("version")).startswith(("0.", "1.")):
-            raise InputError("is from pandapower 1, which counted in kW; open it in pandapower and save it again")
+        if "sn_mva" not in self.contents or as_text(self.contents.get("version")).startswith(("0.", "1.")):
+            raise InputError(
+                "looks like a net of pandapower 1, which counted in kW; open it in pandapower and save it again"
+            )
 
     def build(self) -> Any:
         """The net, without controllers and other objects, which only the file's own code could rebuild."""

@@ -84,7 +84,7 @@ class NetReading:
         if not isinstance(frame, pd.DataFrame):
             raise InputError("must be a table", table)
         check_size(table, len(frame))
-        if len(frame) and not (frame.index.is_unique and frame.index.inferred_type == "integer"):
+        if len(frame) and not (frame.index.inferred_type == "integer" and frame.index.is_unique):
             raise InputError("its index must be whole numbers that all differ", f"table {table}")
         if not frame.columns.is_unique:
             raise InputError("two of its columns have the same name", f"table {table}")

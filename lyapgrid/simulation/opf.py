@@ -53,5 +53,5 @@ def _one_hour(case: Case) -> Study:
 
 
 def _serve_all_load(model: Any, _: Any) -> None:
-    model.shed_mw.setub(0.0)
+    model.shed_mw.fix(0.0)  # unlike a bound, this takes the value of lost load out, which can stall Clarabel
     model.objective.expr = model.cost  # nothing follows this slot, so ties may fall as they will
