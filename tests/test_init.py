@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import warnings
 from pathlib import Path
 
 import pytest
@@ -45,6 +46,21 @@ def test_pglib_cases(name):
 @pytest.mark.parametrize("name", ["case4gs", "case5_strg", "case7_tplgy", "case30pwl", "case33bw", "case89pegase"])
 def test_matpower_cases(shared, name):
     check_runs(shared / "cases" / f"{name}.m")
+
+
+def test_ratings_that_cannot_be_met_are_lifted_and_reported(capsys):
+    """A shunt draws 50 MW, which cannot be shed, through a line of 10 MW."""
+    Path("tight.m").write_text(
+        """mpc.version = '2';
+        mpc.baseMVA = 100;
+        mpc.bus = [1 3 0 0 0 0 1 1 0 230 1 1.1 0.9; 2 1 5 0 50 0 1 1 0 230 1 1.1 0.9];
+        mpc.gen = [1 0 0 0 0 1 100 1 300 0];
+        mpc.branch = [1 2 0 0.1 0 10 0 0 0 0 1 -360 360];
+        """
+    )
+    with warnings.catch_warnings(action="always"):
+        assert check_runs("tight.m").network.branches[0].rating_mw == float("inf")
+    assert "the study lifts them" in capsys.readouterr().err
 
 
 def test_the_commented_lines_work_too():

@@ -76,6 +76,7 @@ def test_spellings_of_time(tmp_path, stamp):
     [
         ("Date,Hour,load", "{t:%Y-%m-%d},{h},{v}"),
         ("Date,Hour,load", "{t:%Y-%m-%d},{t.hour},{v}"),
+        ("Date,Hour,load", "{t:%Y-%m-%d},{h:.3e},{v}"),
         ("Date,Hr_End,load", "{t:%m/%d/%Y} 12:00:00 AM,{h:02},{v}"),
         ("Data;Ora;load", "{t:%Y%m%d};{h};{comma}"),
         ("Date,Time,load", "{t:%Y-%m-%d},{h}00,{v}"),
@@ -117,6 +118,12 @@ def test_layouts_of_columns(tmp_path, header, row):
 )
 def test_zones(tmp_path, header, row, zone):
     check(read_series(write(tmp_path, lines(header, row)), "load"), zone)
+
+
+@pytest.mark.parametrize("before", ["# Units: time in UTC, local in Europe/Berlin\n", "Time zone: UTC\n"])
+def test_a_zone_named_above_the_table(tmp_path, before):
+    columns = ("load,local,TIME", "{v},{e},{t}") if "local" in before else ("time,load", "{t},{v}")
+    check(read_series(write(tmp_path, lines(*columns, before)), "load"), "UTC")
 
 
 @pytest.mark.parametrize("factor", [1, 1000])
@@ -176,6 +183,27 @@ def test_date_only_in_its_first_row(tmp_path):
 def test_a_row_per_day(tmp_path, headings):
     rows = [["Meter", "Date", *headings], ["A", "13/03/2021", *VALUES[:24]], ["A", "14/03/2021", *VALUES[24:]]]
     check(read_series(write(tmp_path, "\n".join(",".join(map(str, row)) for row in rows))))
+
+
+@pytest.mark.parametrize(
+    ("day", "cells"),
+    [
+        ("26/03/2023", [0, 1, "", "", *range(2, 23)]),
+        ("27/03/2023", [0, 1, 2, "", *range(3, 24)]),
+        ("29/10/2023", range(25)),
+    ],
+)
+def test_a_row_per_day_with_two_columns_for_the_third_hour(tmp_path, day, cells):
+    headings = ["Day", *(f"Hour {hour}" for hour in [1, 2, "3A", "3B", *range(4, 25)]), "Maximum"]
+    text = "Prices\n01/11/2023\n\n" + "\n".join(",".join(map(str, row)) for row in (headings, [day, *cells, 99]))
+    series = read_series(write(tmp_path, text), timezone="Europe/Berlin")
+    assert series.tolist() == [cell for cell in cells if cell != ""]
+
+
+def test_a_row_per_day_with_the_unit_in_its_headings(tmp_path):
+    rows = [["Date", *(f"kWh_{n}" for n in range(1, 49))], ["2021-03-13", *[500] * 48], ["2021-03-14", *[500] * 48]]
+    with pytest.warns(InputWarning, match="is in kWh"):
+        assert read_series(write(tmp_path, "\n".join(",".join(map(str, row)) for row in rows))).tolist() == [1] * 96
 
 
 def test_unsorted_rows(tmp_path):
@@ -253,6 +281,7 @@ def test_parquet(tmp_path, monkeypatch):
         (b"time,load\nnoon,1\nevening,2\n", "line 2: cannot use 'noon'"),
         (b"time,load\n2021-01-01,1\n2021-01-02,1\n2021-01-33,1\n", "line 4: cannot read the time in 1 row"),
         (b"time,load\n2O21-01-01,1\n2021-01-02,1\n2021-01-03,1\n", "line 2: cannot read the time in 1 row"),
+        (b"date,hour,load\n2021-01-01,x,1\n2021-01-01,2,1\n2021-01-01,3,1\n", "line 2: cannot read the time in 1 row"),
         (b"time,load\n2021-01-01,1\n2021-02-01,1\n", "31 days apart"),
         (b"time,load\n2021-01-01 00:00,1\n2021-01-01 00:01,1\n2121-01-01 00:00,1\n", "the limit is 5,000,000"),
     ],

@@ -52,6 +52,8 @@ def test_mixed_decimal_marks_are_refused(tmp_path):
         ("Load [kW]", 1e-3),
         ("Feeder 1 kW", 1e-3),
         ("load_gw", 1e3),
+        ("Energy (kWh/15min)", 4e-3),
+        ("Demand_kVA", 1e-3),
         ("Power (W)", 1e-6),
         ("Netzlast [MWh]", 4),
         ("ConsumptionkWh", 4e-3),
@@ -69,7 +71,19 @@ def test_units_are_converted_and_reported(tmp_path, heading, factor):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "heading",
-    ["MW", "Load MWh/h", "LBMP ($/MWHr)", "price_eur_mwh", "Euro per MWh", "Zone W", "GHI (W/m2)", "NW", "Skwer"],
+    [
+        "MW",
+        "Load MWh/h",
+        "LBMP ($/MWHr)",
+        "price_eur_mwh",
+        "Euro per MWh",
+        "Zone W",
+        "GHI (W/m2)",
+        "NW",
+        "kW/kWp",
+        "kVAr",
+        "Skwer",
+    ],
 )
 def test_other_headings_change_nothing(tmp_path, heading):
     assert read(tmp_path, [2, 4], heading) == [2, 4]

@@ -123,7 +123,7 @@ LAYOUTS = {
     ),
     "Nord Pool, Elspot": Layout(
         BERLIN, 60, "SYS", "Elspot Prices in EUR/MWh;;;\nData was last updated 31-12-2023;;;\n;Hours;SYS;SE1",
-        "{t:%d-%m-%Y};{t:%H}\u00a0-\u00a0{plain_end:%H};{comma};3,5",
+        "{t:%d-%m-%Y};{t:%H}\u00a0-\u00a0{plain_end:%H};{comma};3,5", ";Average;7,5;3,5\n;Off-peak 1;7,5;3,5",
     ),
     "RTE, éCO2mix": Layout(
         BERLIN, 30, "Consommation", "Périmètre\tNature\tDate\tHeures\tConsommation\tPrévision J-1",
@@ -222,6 +222,9 @@ LAYOUTS = {
         "America/Edmonton", 60, "Price ($)", 'Pool Price\n\n""\n\nDate (HE),Price ($),30Ravg ($)',
         '"{t:%m/%d/%Y} {h:02}{star}","{v}","7.1"', backwards=True,
     ),
+    "SPP": Layout(
+        CHICAGO, 60, "LMP", "Interval,GMTIntervalEnd,Settlement Location,LMP", "{e:%m/%d/%Y %T},{ue:%m/%d/%Y %T},A,{v}"
+    ),
     "EIA, grid monitor": Layout(
         NEW_YORK, 60, "Demand (MW)",
         "Balancing Authority,Data Date,Hour Number,Local Time at End of Hour,UTC Time at End of Hour,Demand (MW)",
@@ -244,6 +247,11 @@ LAYOUTS = {
         "# Renewables.ninja Wind (Point API) - 52.5, 13.4\n# Units: time in UTC, local_time in Europe/Berlin, "
         'electricity in kW\n# {"units": {"time": "UTC", "electricity": "kW"}}\ntime,local_time,electricity',
         "{u:%F %R},{t:%F %R},{v}", factor=0.001,
+    ),
+    "PVGIS": Layout(
+        BERLIN, 60, "P",
+        "Latitude (decimal degrees):\t45.000\n\nTime zone: UTC\ntime,P,G(i)", "{u:%Y%m%d:%H%M},{v},0.0",
+        "\nP: PV system power (W)\nG(i): Global irradiance (W/m2)", factor=1e-6,
     ),
     "Green Button": Layout(
         PACIFIC, 15, "USAGE",

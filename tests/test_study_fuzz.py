@@ -1,6 +1,7 @@
 """Damaged study and series files either load or raise InputError, and neither takes long."""
 
 import contextlib
+import csv
 import faulthandler
 import io
 import random
@@ -59,11 +60,13 @@ charge_from = "pv"
 [policy.lopn]
 x = 1
 """
-VALUES = """0 -1 1 2 0.5 1e-300 1e15 -1e15 1e308 99999999999999999999 inf -inf nan true "" "*" "b" "exact" "." "a\\u0000"
-    [] [[]] [1] [0,0] ["a"] [{}] [nan,inf] {} {a=1} {file="."} {file="series.csv"} {daily=[1e15],scale=1e15} {values=[1]}
-    0001-01-01 9999-12-31T23:59:59Z 2021-03-28T02:30:00 2021-10-31T00:00:00+05:45 07:30:00"""
-KEYS = """name bus area count preset mw terms cost case file column where sheet encoding separator time_column time_format
-    header_line last_line slot_minutes stamp decimal timezone points drop_loads costs default_cost slots constant"""
+VALUES = """0 -1 1 2 0.5 1e-300 1e15 -1e15 1e308 99999999999999999999 inf -inf nan true "" "*" "b" "exact" "."
+    "a\\u0000" [] [[]] [1] [0,0] ["a"] [{}] [nan,inf] {} {a=1} {file="."} {file="series.csv"}
+    {daily=[1e15],scale=1e15} {values=[1]} 0001-01-01 9999-12-31T23:59:59Z 2021-03-28T02:30:00
+    2021-10-31T00:00:00+05:45 07:30:00"""
+KEYS = """name bus area count preset mw terms cost case file column where sheet encoding separator time_column
+    time_format header_line last_line slot_minutes stamp decimal timezone points drop_loads costs default_cost
+    slots constant"""
 
 TIME = pd.date_range("2021-10-31", periods=50, freq="h", tz="Europe/Berlin")
 TABLES = [
@@ -79,8 +82,8 @@ TABLES = [
     "hour,load\n1,5\n2,6\n3,7\n",
     "".join(f"{t:%Y;%m;%d};{t.hour + 1};7\n" for t in TIME[25:]),
 ]
-CELLS = """- " ' 0 00 24 25 -1 99999 999999999 1e999 nan 1,234 1.234 ² ٣ 24:00 99:99 00:00-00:00 +14:00 Z 1700-01-01 2200-12-31
-    0000-00-00 31/02/21 20211031 load time Total kW # , ; \t \0 ß İ 𝟙"""
+CELLS = """- " ' 0 00 24 25 -1 99999 999999999 1e999 nan 1,234 1.234 ² ٣ 24:00 99:99 00:00-00:00 +14:00 Z
+    1700-01-01 2200-12-31 0000-00-00 31/02/21 20211031 load time Total kW # , ; \t \0 ß İ \U0001d7d9"""
 OPTIONS = {
     "column": [None, "1", "time", "value"],
     "where": [{"load": "7"}, {"1": ""}],
@@ -196,3 +199,53 @@ def test_damaged_binary_files(tmp_path, form, seed=0):
         (tmp_path / "series").write_bytes(data)
         with loads_or_is_refused(number):
             assert np.isfinite(lg.read_series(tmp_path / "series", "load")).all()
+
+
+def random_layout(draw):
+    """A table whose separator, marks, dates, stamps and order are drawn, with the series that it means."""
+    zone, day = draw.choice(
+        [("Europe/Berlin", "2021-10-30"), ("Europe/London", "2021-03-27"), ("America/Chicago", "2022-11-05")]
+        + [("UTC", f"2021-{draw.randint(1, 12):02}-{draw.randint(1, 28):02}")] * 2
+    )
+    step = pd.Timedelta(minutes=draw.choice([15, 30, 60]))
+    time = pd.date_range(day, periods=draw.randint(50, 70), freq=step, tz=zone)
+    time = time + (pd.Timedelta(hours=draw.choice([0, 3, 20])) if step < pd.Timedelta(hours=1) else 0 * step)
+    digits, size = draw.choice([0, 1, 2, 3]), draw.choice([1, 900, 50_000])
+    values = [round(draw.uniform(-size / 4, size), digits) for _ in time]
+    mark, grouping = draw.choice([(".", ""), (".", ","), (",", ""), (",", "."), (",", " ")])
+    date = draw.choice(["%F", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%m/%d/%y", "%d-%b-%y", "%Y%m%d", "%b %d, %Y"])
+    clock, side = draw.choice(["%R", "%T", "%I:%M %p", "%R%z"]), draw.choice(["start", "end", "both"])
+    formats = draw.choice([[f"{date} {clock}"], [date, clock]])
+    rows = [
+        [
+            *(
+                moment.strftime(one)
+                for moment in {"start": [t], "end": [t + step]}.get(side, [t, t + step])
+                for one in formats
+            ),
+            f"{value:,.{digits}f}".translate({ord(","): grouping, ord("."): mark}),
+        ]
+        for t, value in zip(time, values, strict=True)
+    ]
+    names = {"start": [""], "end": ["End "]}.get(side, ["Start ", "End "])
+    headings = [name + part for name in names for part in ["date", "time"][-len(formats) :]] + ["load"]
+    text, separator = io.StringIO(), draw.choice(";\t|" if grouping == "." else ",;\t|")
+    csv.writer(text, delimiter=separator).writerows([headings, *rows[:: draw.choice([1, -1])]])
+    return text.getvalue(), pd.Series(values, time)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_layout_is_read_right_or_the_doubt_is_told(tmp_path, seed):
+    draw, told = random.Random(seed), 0
+    for _ in range(ROUNDS):
+        text, meant = random_layout(draw)
+        (tmp_path / "series.csv").write_text(text, encoding="utf-8")
+        try:
+            with warnings.catch_warnings(action="error"):
+                read = lg.read_series(tmp_path / "series.csv", "load", timezone=str(meant.index.tz))
+        except (lg.InputError, lg.InputWarning) as doubt:
+            assert re.search("set (decimal|date_order|stamp)", str(doubt)), text
+            told += 1
+        else:
+            assert (read.tolist(), read.index.tolist()) == (meant.tolist(), meant.index.tolist()), text
+    assert told < ROUNDS / 4

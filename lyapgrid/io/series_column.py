@@ -76,7 +76,7 @@ def _check_skipped(table: Table, cells: list[str], rows: list[int], times: Times
     broken, noted = [], []
     for row in sorted(set(range(len(cells))) - set(rows)):
         stamp = " ".join(table.rows[row][i] for i in times.columns if i < len(table.rows[row]))
-        is_summary = re.search(r"(?i)total|sum|mean|average|\bmin|\bmax|^#", stamp)
+        is_summary = re.search(r"(?i)total|sum|mean|average|\bmin|\bmax|peak|^#", stamp)
         if is_number(cells[row]) and re.search(r"\d", stamp) and not is_summary:
             broken.append((table.lines[row], stamp))
         elif (is_number(cells[row]) and table.rows[row] != table.names) or stamp[:1].isdigit() or not times.columns:
@@ -86,7 +86,7 @@ def _check_skipped(table: Table, cells: list[str], rows: list[int], times: Times
         raise InputError(f"{cause}; mend it, or set date_order, time_format or last_line", f"line {broken[0][0]}")
     if not rows:
         raise InputError("has no row with both a time and a number")
-    return [f"left out {count(len(noted), 'row')} that are no data, first in line {noted[0]}"] if noted else []
+    return [f"left out {count(len(noted), 'row')} without data, first in line {noted[0]}"] if noted else []
 
 
 def _in_order(rows: Rows, times: Times, options: SeriesOptions, table: Table) -> Reading:

@@ -17,6 +17,8 @@ def add_counts(times: Times, counts: dict[str, Integers], table: Table, roles: R
     if counter_named(heading) is None and options.time_column is None:
         times.notes.append(f"took column {heading!r} as the period of the day; set time_column if that is wrong")
     length = 3600 if role == "hour" and counts[role].max() <= 25 else _period_length(counts[role], options)
+    if role == "period" and options.slot_minutes is None and not np.ptp(times.clock):
+        times.notes.append("took its periods to fill the one day; set slot_minutes if they do not")
     side = options.stamp or _counted_side(counts, role, side_named(heading), times)
     numbers = _with_hour_25_in_place(counts[role], times.clock) if length == 3600 else counts[role]
     seconds = (numbers - (side == "end")) * length

@@ -15,8 +15,9 @@ from lyapgrid.io.series_column import read_column
 from lyapgrid.io.series_grid import Rows, on_grid
 from lyapgrid.io.series_options import SeriesOptions
 from lyapgrid.io.series_reading import Reading, Times, minutes
-from lyapgrid.io.series_table import Layout, Table, by_period, tidy
+from lyapgrid.io.series_table import Layout, Table, tidy
 from lyapgrid.io.series_time import read_times
+from lyapgrid.io.series_wide import by_period
 from lyapgrid.io.study_messages import warn_of
 from lyapgrid.io.text import read_bytes
 
@@ -118,9 +119,11 @@ class SeriesFile:
         header = layout.header(options.column, options.header_line)
         shared = layout, header, _key(options, _OF_ONE_COLUMN)
         table = self._once((*shared, "table"), lambda: _body(layout, header, options))
-        if options.column in (None, "value") and "value" not in table.names:
-            table = self._once((*shared, "periods"), lambda: by_period(table) or table)
-        column = None if options.column is None else table.find(options.column, "column")
+        wanted = options.column
+        is_open = wanted in (None, "value") and "value" not in table.names
+        if is_open and (stacked := self._once((*shared, "periods"), lambda: by_period(table))):
+            table, wanted = stacked, "value"
+        column = None if wanted is None else table.find(wanted, "column")
         times = self._once((table, "times"), lambda: read_times(table, options))
         if column in times.columns:
             times = read_times(table, options)

@@ -52,6 +52,14 @@ def periods_per_day(most: int) -> int | None:
     return next((usual for usual in PERIODS_PER_DAY if abs(most - usual) <= usual / 24), None)
 
 
+def zones_of(table: Table, column: int) -> list[str]:
+    """The zones that a column's heading may mean, or else the lines above the table, as in "time in UTC"."""
+    name = table.names[column]
+    above = " ".join(" ".join(row)[:1000] for row in table.above)
+    declared = re.findall(rf"(?i)(?:(?<!\w){re.escape(name[:300])} in|\btime ?zone:) ([\w/+:-]+)", above)
+    return next(filter(None, map(zones_named, [name, *declared])), [])
+
+
 def time_roles(table: Table, options: SeriesOptions) -> Roles:
     """The columns that give the time; none where the rows are only in order."""
     given = options.time_column
@@ -90,7 +98,7 @@ def _role(table: Table, column: int, chosen: bool) -> str | None:
         return "epoch"
     if counted not in ("hour", "minute") and mostly(re.compile(r"[3-6]\d{4}([.,]\d+)?").fullmatch):
         return "serial"
-    if all(count_in(cell) is not None for cell in cells[:1]) and mostly(lambda cell: count_in(cell) is not None):
+    if mostly(lambda cell: count_in(cell) is not None) and (counted or count_in(cells[0]) is not None):
         numbers = [count_in(cell) or 0 for cell in cells]
         as_clock = max(numbers) >= 100 and all(n % 5 == 0 and n % 100 < 60 and n <= 2400 for n in numbers)
         return "clock" if as_clock and counted in ("hour", "period", None) else counted or "period"
@@ -99,7 +107,9 @@ def _role(table: Table, column: int, chosen: bool) -> str | None:
 
 def count_in(cell: str) -> int | None:
     """The whole number in a cell such as "7", "HE07" or, for a repeated hour, "02X"."""
-    found = re.fullmatch(r"(?i)(?:he?|sp|q)? ?([0-9]{1,9})(?:[.,]0)? ?(?:[abx*]|dst)?", cell)
+    if re.fullmatch(r"[0-9](\.[0-9]{1,16})?[eE]\+0?[0-3]", cell):  # as numpy.savetxt writes it
+        cell = f"{float(cell):.12g}"
+    found = re.fullmatch(r"(?i)(?:he?|sp|q)? ?([0-9]{1,9})(?:[.,]0+)? ?(?:[abx*]|dst)?", cell)
     return int(found[1]) if found else None
 
 
@@ -110,7 +120,9 @@ def _best(table: Table, columns: list[int]) -> int:
     def merit(column: int) -> tuple[bool, ...]:
         name, first = table.names[column], parse_stamp(table.samples[column][0])
         clock = first.clock if first else None
-        absolute = zones_named(name) == ["UTC"] or bool(clock and (clock.offset is not None or clock.label == "z"))
+        absolute = zones_of(table, column) == ["UTC"] or bool(
+            clock and (clock.offset is not None or clock.label == "z")
+        )
         varies = len(table.samples[column]) >= 0.6 * most
         return not _is_of_publishing(name), varies, absolute, side_named(name) != "end"
 
@@ -146,6 +158,7 @@ def _by_numbers_alone(table: Table, columns: list[int], roles: Roles) -> Roles:
     """Where no heading tells: adjacent columns of year, month and day, and one that counts a day's periods."""
     if not roles.keys() <= {"date", "serial", "year", "month", "day", "period"}:
         return roles
+    headed = roles
     counts = {i: {count_in(cell) or 0 for cell in table.samples[i]} for i in columns if table.samples[i]}
     ranges = {"year": range(1950, 2101), "month": range(1, 13), "day": range(1, 32)}
     if not roles.keys() - {"period"}:
@@ -159,7 +172,7 @@ def _by_numbers_alone(table: Table, columns: list[int], roles: Roles) -> Roles:
         counting = periods_per_day(len(numbers)) and max(numbers) - min(numbers) == len(numbers) - 1
         if counting and min(numbers) <= 1 and column not in roles.values() and len(table.rows) >= 12 * days:
             return roles | {"period": column}
-    return roles
+    return headed if table.header_line else roles
 
 
 def _seems_time(table: Table, column: int) -> bool:

@@ -202,7 +202,7 @@ def offset_of(label: str) -> int | None:
 
 def words_of(heading: str) -> str:
     """A heading in lower case, with spaces between its words."""
-    return " ".join(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", heading[:300]).lower().split())
+    return " ".join(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|_", " ", heading[:300]).lower().split())
 
 
 def zones_named(heading: str) -> list[str]:

@@ -19,7 +19,7 @@ Row = list[str]
 
 
 def tidy(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", text).split())
+    return " ".join(unicodedata.normalize("NFKC", text).split())
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,8 @@ class Table:
         if len(alike) == 1:
             return alike[0]
         where = f"in line {self.header_line}" if self.header_line else "(without headings, columns count from 1)"
-        raise InputError(f"there is no column {name!r:.100} {where}; {suggest(name, self.names)}", key)
+        garbled = "" if name.isascii() or "".join(self.names).isascii() else " (set encoding if they are garbled)"
+        raise InputError(f"there is no column {name!r:.100} {where}; {suggest(name, self.names)}{garbled}", key)
 
     def cells(self, column: int) -> list[str]:
         return [row[column] if column < len(row) else "" for row in self.rows]
@@ -103,9 +104,9 @@ class Layout:
 
     def _anchor(self) -> tuple[int, Callable[[str], bool]]:
         """The column in which rows of data have a time, or else a number."""
-        best = []
+        best, rows = [], [row for row in self.top if len(row) > 1] or self.top  # a lone date is a title
         for fits in (is_stamp, is_number):
-            firsts = (next((i for i, cell in enumerate(row[:30]) if fits(cell)), None) for row in self.top)
+            firsts = (next((i for i, cell in enumerate(row[:30]) if fits(cell)), None) for row in rows)
             best.append(max(Counter(i for i in firsts if i is not None).items(), key=lambda c: c[1], default=(0, 0)))
         return (best[0][0], is_stamp) if 3 * best[0][1] > best[1][1] else (best[1][0], is_number)
 
@@ -123,7 +124,12 @@ class Layout:
         if self.sheet.taken["format"] == "parquet" or not any(self.data):
             return 0
         candidates = self._rows_above_data()
-        named = [i for i in candidates if column and tidy(column) in map(tidy, self.sheet.rows[i])]
+        wanted = {tidy(column), tidy(re.sub(r"(?<=.)#\d+$", "", column))} if column else set()
+        named = [i for i in candidates if wanted.intersection(map(tidy, self.sheet.rows[i]))]
+        if column and not named and not is_number(column):  # rows whose time is damaged may stand in between
+            named = [
+                i for i, row in enumerate(self.top[: self.data.index(True)]) if wanted.intersection(map(tidy, row))
+            ]
         wide = [i for i in candidates if 2 * len(self.top[i]) > self.width or self.width < 4]  # not titles
         early = [i for i in wide if sum(self.data[:i]) <= min(20, sum(self.data) / 2)]
         return max(named or early, key=self._likeness, default=-1)
@@ -177,34 +183,3 @@ def _names(headings: Row) -> list[str]:
             seen[name] += 1
             names[position] = f"{name}#{seen[name]}"
     return names
-
-
-def by_period(table: Table) -> Table | None:
-    """For a table with a row per day and a column per period: the same with a row per period."""
-    numbered = {
-        i: found[1]
-        for i, name in enumerate(table.names)
-        if (found := re.fullmatch(r"(?i)(?:he|h|hr|hour|period|p|sp)?[ _]?(\d{1,3})", name))
-    }
-    counts = [int(number) for number in numbered.values()]
-    clocks = {i: name.partition("#")[0] for i, name in enumerate(table.names) if is_stamp(name.partition("#")[0])}
-    if 24 <= len(counts) <= 300 and counts in ([*range(len(counts))], [*range(1, len(counts) + 1)]):
-        heading, periods = "hour" if len(counts) <= 25 else "period", numbered
-    elif 24 <= len(clocks) <= 1441:
-        heading, periods = "time", clocks
-        if re.fullmatch("0?0:00(:00)?", clocks[max(clocks)]):
-            clocks[max(clocks)] = "24:00"
-    else:
-        return None
-    others = [i for i in range(len(table.names)) if i not in periods]
-    usual = max(size for size in PERIODS_PER_DAY if size <= len(periods))
-    rows, lines = [], []
-    for row, line in zip(table.rows, table.lines, strict=True):
-        if table.is_data(row):
-            cells = row + [""] * len(table.names)
-            for number, (i, period) in enumerate(periods.items()):
-                if cells[i] or number < usual:  # the columns for a 25-hour day are mostly empty
-                    rows.append([*(cells[other] for other in others), period, cells[i]])
-                    lines.append(line)
-    names = [*(table.names[i] for i in others), heading, "value"]
-    return replace(table, names=names, rows=rows, lines=lines, is_data=bool)

@@ -13,7 +13,7 @@ from lyapgrid.io import series_stamps as stamps
 from lyapgrid.io.series_counts import add_counts, counter_of_ends
 from lyapgrid.io.series_options import SeriesOptions
 from lyapgrid.io.series_reading import Times
-from lyapgrid.io.series_roles import Roles, count_in, side_named, time_roles
+from lyapgrid.io.series_roles import Roles, count_in, side_named, time_roles, zones_of
 from lyapgrid.io.series_stamps import DAY, Clock, Date, Stamp
 from lyapgrid.io.series_table import Table
 
@@ -124,11 +124,8 @@ def _add_zone(times: Times, clocks: list[Clock], table: Table) -> None:
     elif any(offset is not None for offset in offsets):
         line = table.lines[times.rows[[(o is None) != (offsets[0] is None) for o in offsets].index(True)]]
         raise InputError("some times have an offset from UTC and some have none", f"line {line}")
-    names = [table.names[column] for column in times.columns]
-    above = " ".join(" ".join(row) for row in table.above)
-    declared = re.findall(rf"(?<!\w){re.escape(names[-1])} in (\w+)", above)
-    sources = [*(labels if len(labels) == 1 else ()), *reversed(names), *declared]
-    times.zones = next(filter(None, map(stamps.zones_named, sources)), [])
+    labelled = stamps.zones_named(by_row[0]) if len(labels) == 1 else []
+    times.zones = labelled or next(filter(None, (zones_of(table, column) for column in reversed(times.columns))), [])
 
 
 def _labels_beside(times: Times, table: Table) -> list[str]:

@@ -15,7 +15,8 @@ _CENTS = r"ct|cts|cents?|c|¢|p|pence|øre|öre|ore|rp|gr"
 _MONEY = rf"eur|euros?|usd|gbp|chf|dkk|nok|sek|pln|czk|huf|aud|cad|nzd|jpy|inr|kr|price|[€$£¥]|{_CENTS}"
 _PRICE = re.compile(r"(?:([^\W\d_]+|[€$£¥¢])\.?\s*)?(?:/|(?<![a-z])(?:per|pro|par)[ _])\s*([kmg])whr?(?![a-z])")
 _BARE_PRICE = re.compile(rf"(?<![a-z])({_MONEY})[ _]?([kmg])wh(?![a-z])")
-_AMOUNT = re.compile(r"(?<![a-z0-9/])([kmg]?)w(h|hr|hrs)?(?![a-z0-9]|\s*/\s*(?!h\b|hh\b))")
+_PER_SLOT = r"hh?\b|\d+ ?min|half|interval|period|slot"
+_AMOUNT = re.compile(rf"(?<![a-z0-9/])([kmg]?)(?:w|(?<=k)va)(h|hr|hrs)?(?![a-z0-9]|\s*+/\s*+(?!{_PER_SLOT}))")
 
 
 class Unit(NamedTuple):
@@ -45,7 +46,7 @@ def find_unit(text: str) -> Unit | None:
         if prefix or bracketed:  # a lone W is as likely to mean west
             if energy and re.match(r"\s*/\s*h\b", words[amount.end() :]):
                 energy = False
-            name = _spelt(prefix) + ("Wh" if energy else "W")
+            name = _spelt(prefix) + ("VA" if "va" in amount[0] else "W") + "h" * energy
             return Unit(name, "energy" if energy else "power", _PREFIXES[prefix])
     return None
 
@@ -59,12 +60,12 @@ def named_unit(name: str) -> Unit:
 
 
 def unit_of_column(table: Table, column: int, rows: list[int]) -> Unit | None:
-    """From the heading, a row of units beside it, a column of units, or the lines above the table."""
+    """From the heading, a row of units beside it, a column of units, or the lines around the table."""
     name = table.names[column]
     beside = [row[column] for row in table.rows[: min(rows[0], 3)] + table.above[-1:] if column < len(row)]
     short = [cell for cell in beside if column and re.fullmatch(r"(\W?in )?\S{1,12}|.{1,30} [(\[]\S+[)\]]", cell)]
     own = next(filter(None, map(find_unit, (name, *short))), None)
-    return own or _from_other_column(table, column, rows) or _from_above(table.above, name)
+    return own or _from_other_column(table, column, rows) or _from_legend(table, name) or _from_above(table.above, name)
 
 
 def _from_other_column(table: Table, column: int, rows: list[int]) -> Unit | None:
@@ -82,6 +83,12 @@ def _from_other_column(table: Table, column: int, rows: list[int]) -> Unit | Non
             if len(units) == 1 and None not in units:
                 return units.pop()
     return None
+
+
+def _from_legend(table: Table, name: str) -> Unit | None:
+    """From a line above or below the table such as "P: power (W)"."""
+    lines = (" ".join(row) for row in table.above + table.rows[-30:] if row[0].startswith(f"{name}: "))
+    return next(filter(None, map(find_unit, lines)), None)
 
 
 def _from_above(above: list[list[str]], name: str) -> Unit | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -95,7 +96,7 @@ def recipe_for(value: Any, unit: str, read: ReadColumn, timezone: str | None) ->
         return Recipe(Scaled(), is_power, reading_of(pd.Series(value), timezone))
     if isinstance(value, pd.DataFrame):
         raise InputError("must be one column of a DataFrame, not a whole one")
-    if isinstance(value, str) and value != "exact" and "." in value and not value[-1].isdigit():
+    if isinstance(value, str) and Path(value).suffix[1:].isalpha():
         raise InputError(f'to read a file, write {{ file = "{value:.80}", column = "..." }}')
     return value
 

@@ -20,9 +20,11 @@ _NETWORK = """
 [network]
 case = {case}
 min_output = "relaxed"  # units may run down to 0, since none is switched off; "enforced" keeps the minimum
-# rating_scale = 1.5  # multiplies every branch rating
+{ratings}
 # drop_generators = ["*"]  # by name; * stands for any text
 """
+_RATINGS = "# rating_scale = 1.5  # multiplies every branch rating"
+_NO_RATINGS = "rating_scale = inf  # no branch limits: within the case's own, no dispatch was found for the load below"
 _COSTS = """\
 # The case has no usable cost for {count} of its generators. This one is made up: give your own.
 default_cost = {{ linear = 30, quadratic = {quadratic:.3g} }}  # per hour: linear P + quadratic P^2
@@ -64,10 +66,11 @@ discharge_efficiency = 0.95
 # import_mw = {power:g}
 # export_mw = {power:g}
 """
+EXTREME_SLOTS = (2, 18)  # of the made-up day
 _LARGE_CASE = 300  # buses, above which a first run covers a day and not a week
 
 
-def first_study(case: Case | None, written_as: str = "") -> str:
+def first_study(case: Case | None, written_as: str = "", *, rated: bool = True) -> str:
     """The text of a study of a case, which it names as `written_as`; without a case, of one bus."""
     if case is None:
         load = _LOAD.format(place='name = "town"', peak=100)
@@ -77,7 +80,7 @@ def first_study(case: Case | None, written_as: str = "") -> str:
         by_bus[str(demand.bus)] += float(demand.mw.values)
     total = sum(by_bus.values())
     text = _HEAD.format(name=_quoted(case.name or "study"), slots=24 if len(case.network.buses) > _LARGE_CASE else 168)
-    text += _NETWORK.format(case=_quoted(written_as))
+    text += _NETWORK.format(case=_quoted(written_as), ratings=_RATINGS if rated else _NO_RATINGS)
     if without_cost := sum(unit.cost is None for unit in case.generators):
         text += _COSTS.format(count=without_cost, quadratic=10 / total if total > 0 else 0)
     bus, power = case.network.buses[0].name, 1.0

@@ -61,8 +61,11 @@ def decode(data: bytes, file: str | Path = "", encoding: str | None = None) -> t
         line = data.count(b"\n", 0, error.start if isinstance(error, UnicodeDecodeError) else 0) + 1
         raise InputError(f"is not valid {encoding} text", f"line {line}", file) from None
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
-    if "\x00" in text or re.search("[\x01-\x06\x0e-\x19]", text[:4096]):
-        raise InputError("is a binary file, not a text file", file=file)
+    if control := re.search("[\x01-\x06\x0e-\x19]", text[:4096]) or re.search("\x00", text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(
+            f"is a binary file, not a text file: line {line} holds the character {control[0]!r}", file=file
+        )
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), encoding
 
 

@@ -3,9 +3,17 @@
 import argparse
 import os
 import shlex
+import tomllib
+import warnings
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from lyapgrid.errors import InputError
+from lyapgrid.errors import InputError, InputWarning, SolveError
+
+if TYPE_CHECKING:
+    from lyapgrid.io.case import Case
+
+_MOST_BUSES_TRIED = 3000  # beyond this a trial would keep the user waiting
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,11 +24,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from lyapgrid.io.case_reader import load_case
-    from lyapgrid.io.study_template import first_study
 
     path = args.out / "study.toml" if args.out.is_dir() else args.out
     case = None if args.case is None else load_case(args.case)
-    text = first_study(case, _as_seen_from(path.parent, args.case or ""))
+    text = _study_for(case, _as_seen_from(path.parent, args.case or ""))
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         with path.open("w" if args.overwrite else "x", encoding="utf-8") as file:
@@ -28,6 +35,38 @@ def run(args: argparse.Namespace) -> None:
     except FileExistsError:
         raise InputError("exists already; name another with --out, or add --overwrite", file=path) from None
     print(f"Wrote {path}. Next: lyapgrid run {shlex.quote(str(path))}")
+
+
+def _study_for(case: "Case | None", written_as: str) -> str:
+    """With the case's branch ratings, unless they alone keep it from running."""
+    from lyapgrid.io.study_template import first_study
+
+    text = first_study(case, written_as)
+    if case is None or len(case.network.buses) > _MOST_BUSES_TRIED or _runs(case, text):
+        return text
+    unrated = first_study(case, written_as, rated=False)
+    if _runs(case, unrated):
+        warnings.warn("no dispatch keeps within the branch ratings, so the study lifts them", InputWarning, 1)
+        return unrated
+    warnings.warn("no dispatch was found for this study; running it will tell the likely cause", InputWarning, 1)
+    return text
+
+
+def _runs(case: "Case", text: str) -> bool:
+    from lyapgrid.io.study_builder import build_study
+    from lyapgrid.io.study_template import EXTREME_SLOTS
+    from lyapgrid.simulation.simulator import Run
+
+    document = tomllib.loads(text)
+    del document["network"]["case"]
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # loading the case gave them
+        study = build_study(case, **document)
+        try:
+            for slot in EXTREME_SLOTS:
+                Run(study.window(slot, 1), "none", "auto", None).finish()
+        except SolveError:
+            return False
+    return True
 
 
 def _as_seen_from(folder: Path, case: str) -> str:
