@@ -26,7 +26,7 @@ from lyapgrid.system.schema import Number
 class Adaptive(CheckedOptions, Policy):
     """Minimises the slot's cost less the learnt value of the levels that it leaves.
 
-    The value depends on the time of day, the storage's present price and the net load, and is fitted
+    The value depends on the time of day, the storage's present and recent price and the net load, and is fitted
     to the last `memory_days`. `trained` names a file from `save`, to start from instead of from nothing.
     """
 
@@ -119,16 +119,16 @@ class Adaptive(CheckedOptions, Policy):
             self._level_value.write(self.program, observation.state.storage_mwh, self._present_slopes(observation))
 
     def _present_slopes(self, observation: Observation) -> Array:
-        if self._learner and (fit := self._learner.fit) and self._prices is not None:
-            return fit.slopes(observation.slot_of_day, self._prices, _net_load_mw(observation.inputs))
+        if self._learner and self._prices is not None:
+            return self._learner.slopes(observation.slot_of_day, _net_load_mw(observation.inputs), self._prices)
         return self._usual_slopes(observation.slot_of_day)
 
     def _usual_slopes(self, slot_of_day: int) -> Array:
         if self._learner and (fit := self._learner.fit):
             return fit.usual_slopes(slot_of_day)
-        if self._prices is None:
-            return np.zeros((len(self.system.storages), 1))
-        return np.median(self._prices, axis=1, keepdims=True)  # the first slot has only itself to go by
+        if self._learner and self._prices is not None:
+            return self._learner.slopes(slot_of_day, 0.0, self._prices)
+        return np.zeros((len(self.system.storages), 1))
 
     def record(self, observation: Observation, dispatch: Dispatch) -> None:
         if not self._learner:

@@ -17,7 +17,7 @@ from lyapgrid.system.fleet import Fleet
 _ACTIONS = 2 * STEPS + 1
 _FEWEST_BANDS, _MOST_BANDS = 16, 64
 _FEWEST_SWEEPS, _MOST_SWEEPS = 3, 14  # times round the day
-_RIDGE = 3.0  # as many days again in which the conditions told nothing
+_RIDGE = 48.0  # made-up slots, spread over the day, in which the conditions told nothing
 _MOST_POOLED = 256  # slots that a fit without a time of day uses
 
 
@@ -27,6 +27,11 @@ class Past(NamedTuple):
     slot_of_day: np.ndarray
     net_load_mw: Array
     prices: Array
+
+
+def recent_slots(slots_per_day: int) -> int:
+    """How many slots before the present one make the recent price: two hours' worth, within limits."""
+    return min(math.ceil(slots_per_day / 12), 24)
 
 
 class Recursion:
@@ -55,13 +60,13 @@ class Recursion:
 class _Regression:
     """The slopes at one time of day as a linear function of the conditions, within the range of those seen."""
 
-    def __init__(self, conditions: Array, slopes: Array, weights: Array) -> None:
+    def __init__(self, conditions: Array, slopes: Array, weights: Array, doubt: float) -> None:
         shares = weights / weights.sum()
         self.usual, self.mean = (shares @ conditions)[:, None], (shares @ slopes)[:, None]
         self._low, self._high = slopes.min(axis=1, keepdims=True), slopes.max(axis=1, keepdims=True)
         centred = conditions - self.usual
         weighted = (centred * weights[:, None]).swapaxes(1, 2)
-        ridge = _RIDGE * (shares @ centred**2 + 1e-4)[:, None] * np.eye(centred.shape[2])
+        ridge = doubt * (shares @ centred**2 + 1e-4)[:, None] * np.eye(centred.shape[2])
         self._effects = np.linalg.solve(weighted @ centred + ridge, weighted @ (slopes - self.mean))
 
     def at(self, conditions: Array) -> Array:
@@ -76,7 +81,8 @@ class ValueFit:
         by_day = len(past.prices) > slots_per_day
         if not by_day:
             past = Past(*(part[-_MOST_POOLED:] for part in past))
-        raw = _conditions(past.prices, past.net_load_mw)
+        self._recent = recent_slots(slots_per_day)
+        raw = _conditions(past, self._recent)
         self._centre = np.median(raw, axis=1, keepdims=True)
         spread = np.median(np.abs(raw - self._centre), axis=1, keepdims=True)
         self._spread = 3 * spread + 0.1 * np.median(np.abs(raw), axis=1, keepdims=True) + 1e-3
@@ -86,7 +92,7 @@ class ValueFit:
         samples = _samples_by_time(past.slot_of_day[: max(count - 1, 1)] % period, period)
         sweeps = min(max(math.ceil(2 * recursion.slots_to_cross / period), _FEWEST_SWEEPS), _MOST_SWEEPS)
         self._by_time: dict[int, _Regression] = {}
-        later = None
+        later, doubt = None, _RIDGE / max(period, 24)  # its effect adds up from slot to slot
         for time in [*reversed(range(period))] * (sweeps if by_day else count):
             now = samples[time]
             following = np.minimum(now + 1, count - 1)
@@ -96,17 +102,17 @@ class ValueFit:
             else:
                 slopes = later.at(conditions[:, following])
             weights = 0.5 ** ((now.max() - now) / half_life_slots)
-            later = _Regression(conditions[:, now], recursion.before(slopes, prices[:, following]), weights)
+            later = _Regression(conditions[:, now], recursion.before(slopes, prices[:, following]), weights, doubt)
             self._by_time[time] = later
 
     def _tamed(self, conditions: Array) -> Array:
         """Linear over the usual range and logarithmic beyond, so that one price spike does not rule the fit."""
         return np.arcsinh((conditions - self._centre) / self._spread)
 
-    def slopes(self, slot_of_day: int, prices: Array, net_load_mw: float) -> Array:
-        """Storages by bands, at the end of a slot with these prices and this net load."""
-        conditions = self._tamed(_conditions(prices[None], np.array([net_load_mw])))
-        return self._by_time[slot_of_day % len(self._by_time)].at(conditions)[:, 0]
+    def slopes(self, latest: Past) -> Array:
+        """Storages by bands, at the end of the last of these slots."""
+        conditions = self._tamed(_conditions(latest, self._recent)[:, -1:])
+        return self._by_time[latest.slot_of_day[-1] % len(self._by_time)].at(conditions)[:, 0]
 
     def usual_slopes(self, slot_of_day: int) -> Array:
         """Storages by bands, in the usual conditions of that time of day."""
@@ -114,10 +120,14 @@ class ValueFit:
         return regression.at(regression.usual)[:, 0]
 
 
-def _conditions(prices: Array, net_load_mw: Array) -> Array:
-    """Storages by slots by two: the storage's own price, and the system's net load."""
-    conditions = np.empty((prices.shape[1], len(prices), 2))
-    conditions[..., 0], conditions[..., 1] = prices.mean(axis=2).T, net_load_mw
+def _conditions(past: Past, recent: int) -> Array:
+    """Storages by slots by three: the storage's price, its mean with the `recent` slots before, and the net load."""
+    prices = past.prices.mean(axis=2).T
+    sums = prices.cumsum(axis=1)
+    sums[:, recent + 1 :] -= sums[:, : -recent - 1].copy()
+    conditions = np.empty((*prices.shape, 3))
+    conditions[..., 0], conditions[..., 2] = prices, past.net_load_mw
+    conditions[..., 1] = sums / np.minimum(np.arange(prices.shape[1]) + 1, recent + 1)
     return conditions
 
 

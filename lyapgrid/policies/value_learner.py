@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lyapgrid.policies.price_probe import STEPS
-from lyapgrid.policies.value_fit import Past, Recursion, ValueFit
+from lyapgrid.policies.value_fit import Past, Recursion, ValueFit, recent_slots
 from lyapgrid.system import Array
 from lyapgrid.system.fleet import Fleet
 
@@ -32,7 +32,7 @@ class ValueLearner:
 
     def record(self, slot_of_day: int, net_load_mw: float, prices: Array) -> None:
         """Fit anew whenever the past has doubled, then daily, and after three weeks every third day."""
-        self._rows.append(np.concatenate([[slot_of_day, net_load_mw], prices.ravel()]))
+        self._rows.append(_row(slot_of_day, net_load_mw, prices))
         fitted, day, count = self._fitted, self._day, len(self._rows)
         if count - fitted >= min(fitted, max(day, min(fitted // 7, 3 * day))) or fitted <= day == count - 1:
             self._renew()
@@ -50,13 +50,27 @@ class ValueLearner:
     def fit(self) -> ValueFit | None:
         """None before the first slot."""
         if self._fit is None and self._fitted:
-            rows = self.rows[: self._fitted]
-            past = Past(rows[:, 0].astype(int), rows[:, 1], rows[:, 2:].reshape(len(rows), -1, STEPS))
+            past = _past(self._rows[: self._fitted])
             self._fit = ValueFit(self._recursion, past, self._day, self._keep / _HALF_LIVES)
         return self._fit
+
+    def slopes(self, slot_of_day: int, net_load_mw: float, prices: Array) -> Array:
+        """Storages by bands of the level: the value of one more MWh at the end of a slot like this, if it is next."""
+        if self.fit is None:  # the first slot has only itself to go by
+            return np.median(prices, axis=1, keepdims=True)
+        return self.fit.slopes(_past([*self._rows[-recent_slots(self._day) :], _row(slot_of_day, net_load_mw, prices)]))
 
     def get_state(self) -> dict[str, Any]:
         return {"rows": self.rows.tolist(), "fitted": self._fitted}
 
     def set_state(self, state: dict[str, Any]) -> None:
         self.remember(np.array(state["rows"], dtype=float), int(state["fitted"]))
+
+
+def _row(slot_of_day: int, net_load_mw: float, prices: Array) -> Array:
+    return np.concatenate([[slot_of_day, net_load_mw], prices.ravel()])
+
+
+def _past(rows: list[Array]) -> Past:
+    table = np.array(rows)
+    return Past(table[:, 0].astype(int), table[:, 1], table[:, 2:].reshape(len(table), -1, STEPS))
