@@ -104,7 +104,8 @@ class BalancingAdmm(Balancing):
         pieces = self._aggregator.pieces(observation, spare * self._curtailable, self._unserved_price(observation))
         # The aggregator's few pieces often set the price, so together they may move further than all the agents.
         free = pieces.upper > pieces.lower
-        pieces.penalty = self._penalties(power * np.where(free, 3 / max(free.sum(), 1), 1e-9), prices)
+        pieces.penalty = self._penalties(np.full(free.size, 3 * power / max(free.sum(), 1)), prices)
+        pieces.penalty[~free] *= 1e9
         penalty = np.concatenate([theirs, pieces.penalty])
         scales, start = (power, prices.size), (prices.low + prices.high) / 2
         rounds = exchange([self._agents, pieces], penalty, supply, start, scales=None if self.rho else scales)

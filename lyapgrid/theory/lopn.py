@@ -62,7 +62,7 @@ def tesm_threshold(net_demand: float, forecasts: ArrayLike, most_out: float) -> 
     `most_out` is the most that the cells can give in a slot.
     """
     rises = np.asarray(forecasts, dtype=float) - max(net_demand, 0.0)
-    rises = rises[rises >= 0]
+    rises = rises[rises >= -1e-9 * abs(net_demand)].clip(0)  # a forecast may be the present value, but for rounding
     return float(min(rises.sum(), rises.size * most_out))
 
 
