@@ -89,12 +89,13 @@ def test_it_equals_a_power_flow_set_up_by_hand_and_leaves_the_net_alone():
 
 
 @pytest.mark.parametrize(("name", "losses_mw"), [("case4gs", 4.809), ("case14", 13.393), ("case33bw", 0.2027)])
-def test_losses_equal_those_that_matpower_prints(shared, name, losses_mw):
+def test_losses_equal_the_published_ones(shared, name, losses_mw):
     case = lg.load_case(path := shared / "cases" / f"{name}.m")
     study, output = lg.build_study(path, slots=1, network={"default_cost": {"linear": 1}}), case.tables["gen"][:, 1]
     result = lg.simulate(study, "none")
     slack = case.tables["bus"][case.tables["bus"][:, 1] == 3, 0]
     result.generator_mw.iloc[0] = np.where(case.tables["gen"][:, 0] == slack, 0, output)  # the file's own set-points
+    result.shed_mw.iloc[0] = 0.0
     assert lg.ac_check(study, result).summary["mean_losses_mw"] == pytest.approx(losses_mw, abs=1e-3)
 
 

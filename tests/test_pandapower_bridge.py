@@ -85,6 +85,22 @@ def test_a_time_series_can_go_on_start_again_and_be_copied(feeder):
         logged_run(pp.from_json_string(pp.to_json(net)), [3])
 
 
+def test_a_profile_that_would_be_overwritten_is_refused(feeder):
+    net = copy.deepcopy(feeder)
+    lg.pandapower_controller(net, with_series(lg.build_study(net, slots=8)), "greedy")
+    ConstControl(net, "load", "p_mw", [0], profile_name=["town"], data_source=DFData(LOAD))
+    with pytest.raises(lg.InputError, match="controller 1: sets the power of load 'town'"):
+        logged_run(net, [0])
+
+
+def test_a_market_at_the_external_grid_is_that_grid(feeder):
+    net, market = copy.deepcopy(feeder), lg.Market(name="spot", bus="grid", buy_price=30)
+    study = lg.build_study(net, [market], slots=1, network={"drop_generators": "*"})
+    lg.write_dispatch(net, study, lg.simulate(study, "none"), 0)
+    pp.rundcpp(net, numba=False)
+    assert net.res_ext_grid.p_mw[0] == pytest.approx(4 - 1)
+
+
 def test_shedding_does_not_change_the_nets_own_load(feeder):
     net = copy.deepcopy(feeder)
     net.load.p_mw = 20.0

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
+from itertools import pairwise
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -45,7 +46,7 @@ def hostile_page(tmp_path_factory):
     names = AWKWARD_NAMES
     branches = [
         lg.Branch(name=name, from_bus=name, to_bus=other, reactance_pu=0.1, rating_mw=30)
-        for name, other in zip(names, names[1:], strict=False)
+        for name, other in pairwise(names)
     ]
     study = lg.Study(
         name=SCRIPT,

@@ -110,6 +110,8 @@ class Session:
     def run(self, about: Json | None = None, stop_at_failure: bool = False) -> Comparison:
         """`about` is added to the summary. A policy that fails is entered in `errors`."""
         comparison, names = Comparison({}, about=self._about() | (about or {})), folder_names(self._policies)
+        if self._folder is not None:
+            self._folder.remove(SUMMARY, REPORT)  # those of an earlier attempt
         for label, name in names.items():
             try:
                 comparison.results[label] = self._result(label, name, self._runs.pop(label))

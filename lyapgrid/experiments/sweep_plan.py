@@ -195,7 +195,7 @@ def tasks_of(job: Job, keys: list[str], seeds: list[int]) -> dict[Task, Task]:
         if not any(key in own for own in deciding.values()):
             raise InputError("changes none of the sweep's policies; list that policy by its name", key)
     first: dict[tuple[str, str], int] = {}
-    tasks = {}
+    tasks: dict[Task, Task] = {}
     for point, overrides in enumerate(job.points):
         for label, own in deciding.items():
             same = first.setdefault((label, json.dumps([overrides[key] for key in own])), point)

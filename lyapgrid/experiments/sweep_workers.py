@@ -127,7 +127,7 @@ class _Worker:
         return {"error": f"its process ended with status {process.returncode}, perhaps for lack of memory"}
 
     @staticmethod
-    def _started() -> subprocess.Popen:
+    def _started() -> Any:
         """In a session of its own, so that Ctrl-C reaches the sweep alone."""
         environment = os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
         command, pipe = [sys.executable, "-P", "-c", _SERVE], subprocess.PIPE

@@ -63,7 +63,7 @@ def network(results: Any, *, policy: str | None = None, make: FigureMaker = show
     if len(np.unique(points, axis=0)) < max(len(buses) / 2, 2):
         points = bus_positions(len(buses), [edge[:2] for edge in outline.branches + outline.links])
     figure = figure_of(make, 1.6 if len(buses) == 1 else 4.2 if len(buses) < 20 else 7.0)
-    axes = figure.subplots()
+    axes: Any = figure.subplots()
     _draw_edges(figure, axes, result, points, label)
     many = len(buses) > _MOST_NAMED_BUSES
     axes.scatter(*points.T, s=2 if many else 14, color=style.INK, zorder=3, lw=0, rasterized=len(buses) > 2000)
@@ -91,7 +91,7 @@ def _draw_edges(figure: Figure, axes: Any, result: Result, points: Array, label:
     segments, large = points[np.array([edge[:2] for edge in outline.branches])], len(mean) > 2000
     width, order = 0.7 if len(mean) > 400 else 1.8, np.argsort(mean)
     if binding.any():
-        glow = {"colors": style.ALERT, "alpha": 0.22, "linewidths": 4.5 * width, "rasterized": large}
+        glow: dict[str, Any] = {"colors": style.ALERT, "alpha": 0.22, "linewidths": 4.5 * width, "rasterized": large}
         axes.add_collection(LineCollection(list(segments[binding]), label="reaches its limit", **glow))
     drawn = LineCollection(list(segments[order]), array=mean[order], cmap=_LOADING, linewidths=width, rasterized=large)
     drawn.set_clim(0, 100)

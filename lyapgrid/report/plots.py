@@ -143,9 +143,9 @@ def storage_levels(results: Any, *, make: FigureMaker = shown_figure) -> Figure:
     as_map = first.slots * first.slot_minutes > _LINE_DAYS * 1440 and first.slot_minutes <= 360
     for axes, (label, result) in zip(panels, shown.items(), strict=True):
         axes.set_title(plain(label))
-        image = _level_map(axes, result) if as_map else _level_lines(axes, result)
+        (_level_map if as_map else _level_lines)(axes, result)
     if as_map:
-        figure.colorbar(image, ax=panels, label="all storage, % full", aspect=10 * len(shown), pad=0.015)
+        figure.colorbar(panels[0].images[0], ax=panels, label="all storage, % full", aspect=10 * len(shown), pad=0.015)
     else:
         style.legend_beside(panels[0])
     style.time_axis(panels[-1], first.cost.index)
@@ -171,7 +171,7 @@ def _fleet_fullness(result: Result) -> Array:
     return findings.fullness(result) @ room / (room.sum() or 1.0)
 
 
-def _level_map(axes: Any, result: Result) -> Any:
+def _level_map(axes: Any, result: Result) -> None:
     """At most a column per pixel, and a row per quarter of an hour."""
     time, rows = result.cost.index, min(round(1440 / result.slot_minutes), 96)
     clock = time.tz_localize(None)
@@ -186,7 +186,7 @@ def _level_map(axes: Any, result: Result) -> Any:
     axes.grid(False)
     place = {"extent": (left, left + step * total.shape[1], 0, 24), "origin": "lower", "aspect": "auto"}
     mean = total / np.where(count > 0, count, np.nan)
-    return axes.imshow(mean, cmap="Blues", vmin=0, vmax=100, interpolation="nearest", **place)
+    axes.imshow(mean, cmap="Blues", vmin=0, vmax=100, interpolation="nearest", **place)
 
 
 @styled

@@ -115,7 +115,7 @@ class AcReplay:
         import pandapower
 
         self._writer.write(row)
-        reuse = [{"recycle": {"bus_pq": True, "gen": True, "trafo": False}}] if self._warm else []
+        reuse: list[Json] = [{"recycle": {"bus_pq": True, "gen": True, "trafo": False}}] if self._warm else []
         for options in [*reuse, {"init": "auto"}, {"init": "flat"}]:
             try:
                 pandapower.runpp(self._net, calculate_voltage_angles=True, max_iteration=20, **options)

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from lyapgrid.system import Array, Inputs, Series, State, System
 from lyapgrid.system.observation import Announced
 from lyapgrid.system.schema import LARGEST_NUMBER
 
-Values = Mapping[str, float] | pd.Series | Sequence[float] | Array  # by name, or in the study's order
+Values: TypeAlias = Mapping[str, float] | pd.Series | Sequence[float] | Array  # by name, or in the study's order
 
 _METER_ERROR = 0.05  # of a range: a reading further outside it is a mistake, such as kWh for MWh
 

@@ -110,6 +110,8 @@ class NetWriter:
     def _bind(self, kind: str, part: Any, position: int) -> None:
         """`position` is the component's place among all injections."""
         net, key, tag, bus, offset = self.net, (kind, part.name), f"{kind}:{part.name}", self.bus(part.bus), 0.0
+        if kind == "market" and (net.ext_grid.in_service & (net.ext_grid.bus == bus)).any():
+            return  # the external grid is that market
         own = self._case.elements.get(key) if key in self._own else None
         if own and (net[own[0]].at[own[1], "bus"] != bus or self._tags.get(own, tag) != tag):
             own = None

@@ -109,6 +109,8 @@ class _Steps:
         study, (slot, self.due) = self.study, (self.due, None)
         self.give_back(net)  # if the last step ended in an error
         self._go_to(slot)
+        if not self.costs:
+            self._check_rivals(net)
         known = slot < study.slots
         inputs = Inputs(study.input_layout, study.inputs.values[slot if known else 0].copy())
         self._borrow(net, inputs)
@@ -133,12 +135,24 @@ class _Steps:
         if self.costs and slot > self.first:
             raise InputError(f"must follow each other, but {slot} comes after {following - 1}", "time_steps")
         if self.costs:
-            self._start(slot)
+            self._start(int(slot))
         self.first = int(slot)
         if isinstance(self.controller.policy, Clairvoyant):
             if self._read:
                 raise InputError("the clairvoyant must know every load ahead; give them as series of the study")
             self.controller.policy.foresee(self.study.window(self.first))
+
+    def _check_rivals(self, net: Any) -> None:
+        """A profile for an element that the policy sets would be overwritten unseen."""
+        read = {(table, index) for table, meters in self._read.items() for _, index, _ in meters}
+        written = {element: key for key, element in self.writer.elements.items() if element not in read}
+        for other in net.controller.object[net.controller.in_service]:
+            if getattr(other, "variable", None) in ("p_mw", "scaling"):
+                for index in np.atleast_1d(getattr(other, "element_index", [])):
+                    if key := written.get((getattr(other, "element", ""), index)):
+                        cause = f"sets the power of {key[0]} {key[1]!r}, which the study or its policy sets too"
+                        advice = "only a load or static generator that is constant in the study is read from the net"
+                        raise InputError(f"{cause}; {advice}", f"controller {other.index}")
 
     def _borrow(self, net: Any, inputs: Inputs) -> None:
         """Read the inputs that the net has, and remember its values, since shedding or curtailing changes them."""
