@@ -100,7 +100,8 @@ class Layout:
         self.anchor, self.fits = self._anchor()
         self.data = [self.is_data(row) for row in self.top]
         body = [row for row, data in zip(self.top, self.data, strict=True) if data]
-        self.width = Counter(map(len, body)).most_common(1)[0][0] if body else 0
+        widths = Counter(len(row) for row in body if len(row) > 1)  # a lone date is a title
+        self.width = widths.most_common(1)[0][0] if widths else int(bool(body))
 
     def _anchor(self) -> tuple[int, Callable[[str], bool]]:
         """The column in which rows of data have a time, or else a number."""
