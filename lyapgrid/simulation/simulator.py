@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lyapgrid.errors import SolveError
-from lyapgrid.policies.base import Policy
+from lyapgrid.policies.base import Bound, Policy
 from lyapgrid.policies.clairvoyant import Clairvoyant
 from lyapgrid.simulation.controller import AUDIT_FAILED, Controller
 from lyapgrid.simulation.failure import explained
@@ -125,7 +125,7 @@ class Run:
             seconds=self.seconds + time.perf_counter() - started,
             max_violation=controller.max_violation,
             outline=Outline.of(study),
-            bound=report.bound,
+            bound=_unless_hooked(report.bound, controller.policy),
             parameters=report.parameters,
             statistics={
                 **report.statistics,
@@ -134,6 +134,12 @@ class Run:
             },
             notes=[*report.notes, *fallbacks, *_share_notes(study, tables)],
         )
+
+
+def _unless_hooked(bound: Bound | None, policy: Policy) -> Bound | None:
+    if bound is None or not policy._hooks:
+        return bound
+    return Bound(bound.value, False, "; ".join(filter(None, ["a hook changed the program", bound.reason])))
 
 
 def _share_notes(study: Study, tables: dict[str, Any]) -> list[str]:
