@@ -43,3 +43,4 @@ from .system import State as State
 from .system import Storage as Storage
 from .system import Study as Study
 from .system import System as System
+from .system import presets as presets

@@ -23,6 +23,12 @@ def one_bus(load=(50, 80), **parts):
     return lg.Study(**{"loads": [lg.Load(name="town", mw=load)], "generators": [generator()], **parts})
 
 
+def without_level_limits(model, system):
+    """A hook. The audit still refuses a level that passes them."""
+    model.level_mwh.setlb(None)
+    model.level_mwh.setub(None)
+
+
 def network(buses, edges, links=()):
     """Buses 1..n; an edge is (from, to, reactance) or (from, to, reactance, rating)."""
     keys = ("from_bus", "to_bus", "reactance_pu", "rating_mw")

@@ -50,6 +50,7 @@ def made(monkeypatch):
 
 
 def assert_same_sweep(one, other):
+    assert one.runs["error"].tolist() == other.runs["error"].tolist()
     pd.testing.assert_frame_equal(one.table, other.table, check_exact=True)
     pd.testing.assert_frame_equal(
         one.runs.drop(columns="seconds"), other.runs.drop(columns="seconds"), check_exact=True
@@ -124,7 +125,10 @@ def test_dask_gives_the_serial_table_without_a_shared_disk_when_a_worker_is_kill
     expected = lg.sweep(study, **grid, workers=0)
     assert expected.table["total_cost"].nunique() > 4
     place = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard": False}}
-    with distributed.LocalCluster(n_workers=0, **place) as cluster, distributed.Client(cluster) as client:
+    with (
+        distributed.LocalCluster(n_workers=0, **place) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,  # the command line has no default client
+    ):
         flags = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--no-nanny"]
         flags += ["--nthreads", "1", "--local-directory", tmp_path / "dask"]
         start = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address, *flags]

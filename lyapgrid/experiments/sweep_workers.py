@@ -185,7 +185,7 @@ def _on_dask(packed: bytes, tasks: Sequence[Task], scheduler: Any) -> Outcomes:
         futures = client.map(_on_dask_worker, [list(task) for task in tasks], job=job, sender=_version(), pure=False)
         task_of = {future.key: task for future, task in zip(futures, tasks, strict=True)}
         stack.callback(lambda: [future.release() for future in futures])
-        for future in distributed.as_completed(futures):
+        for future in distributed.as_completed(futures, loop=client.loop):  # not a default client's
             try:
                 outcome = future.result()
             except Exception as error:

@@ -29,6 +29,7 @@ class RemoteAgents:
         except (OSError, ValueError) as error:
             raise InputError(f"cannot connect to {address!r}: {error}", "scheduler") from None
         weakref.finalize(self, client.close)
+        self._client = client
         with _as_solve_error():
             client.wait_for_workers(1, timeout=_WAIT_SECONDS)
             self.workers = sorted(client.nthreads())[: len(system.storages)]
@@ -47,7 +48,7 @@ class RemoteAgents:
         return self._ask("reply", [(price, stiffness)] * len(self._actors))
 
     def _ask(self, method: str, arguments: list[Any]) -> Array:
-        with _as_solve_error():
+        with _as_solve_error(), self._client.as_current():  # an actor speaks through the current client
             asked = [getattr(actor, method)(*own) for actor, own in zip(self._actors, arguments, strict=True)]
             return np.concatenate([answer.result(timeout=_WAIT_SECONDS) for answer in asked])
 

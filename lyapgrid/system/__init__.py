@@ -1,5 +1,6 @@
 """Frozen components, the network, and what passes between simulator and policy. No Pyomo, no files."""
 
+from lyapgrid.system import presets
 from lyapgrid.system.components import FlexibleLoad, Generator, Load, Market, Renewable, Storage
 from lyapgrid.system.cost import Cost
 from lyapgrid.system.imbalance import CostTerm, Imbalance
@@ -34,4 +35,5 @@ __all__ = [
     "Storage",
     "Study",
     "System",
+    "presets",
 ]

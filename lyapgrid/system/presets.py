@@ -7,6 +7,8 @@ from lyapgrid.errors import InputError
 from lyapgrid.system.components import Storage
 from lyapgrid.system.schema import LARGEST_NUMBER
 
+__all__ = ["caes", "deferrable_load", "nas", "thermostatic_load"]
+
 
 def nas(**fields: Any) -> Storage:
     """A sodium-sulphur battery: 100 MWh, 10 MW at the cell, 85% each way, 3% lost per hour."""
