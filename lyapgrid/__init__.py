@@ -1,6 +1,6 @@
 """Operate energy storage in power networks under uncertainty.
 
-The names in `__all__` here, in `lyapgrid.policies` and in `lyapgrid.theory` are the public interface.
+The names in `__all__` here, in `policies`, in `presets` and in `theory` are the public interface.
 `__init__.pyi` lists them. Each is imported on first use, which keeps the command line quick to start.
 """
 

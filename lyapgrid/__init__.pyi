@@ -44,3 +44,6 @@ from .system import Storage as Storage
 from .system import Study as Study
 from .system import System as System
 from .system import presets as presets
+from .experiments.sweep_result import SweepResult as SweepResult
+from .simulation.ac_check import AcCheck as AcCheck
+from .simulation.result_set import Comparison as Comparison

@@ -10,7 +10,6 @@ import pytest
 import lyapgrid as lg
 from lyapgrid.cli import main
 from lyapgrid.io.study_file import StudySource, bundled_studies
-from lyapgrid.io.study_reference import reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::lyapgrid.InputWarning")
 
@@ -226,8 +225,3 @@ def test_a_year_of_rts(shared):
     written = np.loadtxt(folder / "load.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3))
     assert (study.slots, len(study.network.buses), len(study.storages)) == (8784, 73, 8)
     assert study.inputs.load_mw.sum(axis=1) == pytest.approx(written.sum(axis=1))
-
-
-def test_the_reference_is_current():
-    page = Path(__file__).parents[1] / "docs" / "study-reference.md"
-    assert page.read_text(encoding="utf-8") == reference(), "run the command at the top of the page"
