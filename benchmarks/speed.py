@@ -66,8 +66,10 @@ def year_of_slots(studies: Path) -> None:
     import peer_highspy
 
     study = load(studies, "rts")
-    peer = timed(lambda: peer_highspy.greedy_cost(study), 3)
-    show("greedy on rts, the year, beside a bare warm highspy loop", ours(study, "greedy"), peer, 1e-4)
+    # In turns, so that a slow spell of the machine falls on both.
+    turns = [(ours(study, "greedy", 1), timed(lambda: peer_highspy.greedy_cost(study))) for _ in range(5)]
+    own, peer = map(min, zip(*turns, strict=True))
+    show("greedy on rts, the year, beside a bare warm highspy loop", own, peer, 1e-4)
 
 
 def _clairvoyant_alone(studies: Path, start: int, slots: int, by_peer: bool) -> tuple[Timed, float]:
