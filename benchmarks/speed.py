@@ -42,9 +42,8 @@ def ours(study: lg.Study, policy: str, repeats: int = 3) -> Timed:
 
 def show(job: str, own: Timed, peer: Timed, tolerance: float) -> None:
     difference = abs(own[1] / peer[1] - 1)
-    print(
-        f"{job}: {own[0]:.3g} s, peer {peer[0]:.3g} s, {peer[0] / own[0]:.3g} times its speed; costs {difference:.0e} apart"
-    )
+    times = f"{own[0]:.3g} s, peer {peer[0]:.3g} s, {peer[0] / own[0]:.3g} times its speed"
+    print(f"{job}: {times}; costs {difference:.0e} apart")
     if not difference <= tolerance:
         sys.exit(f"the costs disagree: {own[1]} and {peer[1]}")
 

@@ -42,7 +42,7 @@ def main() -> None:
         raise SystemExit(f"runs failed: {table['error'].max()}")
     print(f"{options.study}: {runs} runs on a machine with {local_cores()} cores; the tables are equal")
     for workers, seconds in ((1, one), (options.workers, several)):
-        print(f"{workers:3} workers  {seconds:7.1f} s  {runs / seconds:6.2f} runs/s  {one / seconds:5.2f} times one's rate")
+        print(f"{workers:3} workers  {seconds:7.1f} s  {runs / seconds:6.2f} runs/s  {one / seconds:5.2f} times one's")
 
 
 if __name__ == "__main__":

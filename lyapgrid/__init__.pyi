@@ -6,6 +6,7 @@ from .errors import LyapgridError as LyapgridError
 from .errors import SolveError as SolveError
 from .experiments.comparison import compare as compare
 from .experiments.sweep import sweep as sweep
+from .experiments.sweep_result import SweepResult as SweepResult
 from .io.case import Case as Case
 from .io.case_reader import load_case as load_case
 from .io.series_reader import read_series as read_series
@@ -14,6 +15,7 @@ from .io.study_file import load_study as load_study
 from .policies.base import Bound as Bound
 from .policies.base import Policy as Policy
 from .report.page import write_report as write_report
+from .simulation.ac_check import AcCheck as AcCheck
 from .simulation.ac_check import ac_check as ac_check
 from .simulation.controller import Controller as Controller
 from .simulation.opf import opf as opf
@@ -21,6 +23,7 @@ from .simulation.pandapower_bridge import pandapower_controller as pandapower_co
 from .simulation.pandapower_bridge import write_dispatch as write_dispatch
 from .simulation.result import Result as Result
 from .simulation.result_files import load_result as load_result
+from .simulation.result_set import Comparison as Comparison
 from .simulation.simulator import simulate as simulate
 from .simulation.slot_model import slot_model as slot_model
 from .system import Branch as Branch
@@ -44,6 +47,3 @@ from .system import Storage as Storage
 from .system import Study as Study
 from .system import System as System
 from .system import presets as presets
-from .experiments.sweep_result import SweepResult as SweepResult
-from .simulation.ac_check import AcCheck as AcCheck
-from .simulation.result_set import Comparison as Comparison

@@ -62,7 +62,8 @@ def test_format_1(load, header):
     ("statements", "load_mw"),
     [
         (
-            "[PQ, PV, REF, NONE, BUS_I, BUS_TYPE, PD, QD] = idx_bus;\nmpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;",
+            "[PQ, PV, REF, NONE, BUS_I, BUS_TYPE, PD, QD] = idx_bus;\n"
+            "mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;",
             0.15,
         ),
         ("define_constants; pf = 0.6; mpc.bus(:, PD) = mpc.bus(:, PD) * sin(acos(pf));", 120),

@@ -47,7 +47,8 @@ def test_solvers_lists_what_is_installed_and_how_to_get_the_rest(capsys, monkeyp
 
 def test_solvers_are_compared_and_one_that_refuses_does_not_stop_the_rest(capsys, needs):
     needs("pyomo:glpk")
-    assert main("solvers --compare ieee6 --slots 20 --solver pyomo:glpk --solver highs --solver clarabel".split()) == 0
+    solvers = ["--solver", "pyomo:glpk", "--solver", "highs", "--solver", "clarabel"]
+    assert main(["solvers", "--compare", "ieee6", "--slots", "20", *solvers]) == 0
     glpk, highs, clarabel = capsys.readouterr().out.splitlines()[-3:]
     assert "cannot take this problem" in glpk
     assert highs.split()[1] == clarabel.split()[1]

@@ -70,7 +70,9 @@ def test_it_trades_at_the_thresholds_of_remark_4_7():
     # W = 20 / 100 and Gamma = -30, so stored energy is worth 150 - 5 level.
     result = lg.simulate(arbitrage([99, 99, 49, 1, 1, 51]), "omg")
     assert result.storage_mwh["battery"].tolist() == approx([10, 20, 30, 20, 30, 20])
-    assert [result.parameters["w"], result.parameters["gamma"]["battery"], result.bound.value] == approx([0.2, -30, 250])
+    assert [result.parameters["w"], result.parameters["gamma"]["battery"], result.bound.value] == approx(
+        [0.2, -30, 250]
+    )
 
 
 def test_the_costs_of_the_three_examples():

@@ -23,6 +23,10 @@ def test_expected_costs(shared, study, clairvoyant):
         assert result.max_violation < 1e-5
 
 
+def test_tesm_costs_less_than_lopns_expected_cost(shared):
+    assert lg.simulate(load(shared / "studies/ieee6-fixed/study.toml"), "tesm-pn").total_cost < 45_140_000 * (1 - 1e-3)
+
+
 @pytest.mark.parametrize("solver", ["highs", "clarabel"])
 def test_each_solver_runs_every_slot_of_lopn(shared, solver):
     study = load(shared / "studies/ieee6-fixed/study.toml")

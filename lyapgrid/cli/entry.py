@@ -24,9 +24,7 @@ def build_parser() -> argparse.ArgumentParser:
     for found in pkgutil.iter_modules(commands.__path__):
         module = importlib.import_module(f"{commands.__name__}.{found.name}")
         summary = (module.__doc__ or "").partition("\n")[0]
-        command = subparsers.add_parser(
-            found.name, help=summary, description=module.__doc__, allow_abbrev=False
-        )
+        command = subparsers.add_parser(found.name, help=summary, description=module.__doc__, allow_abbrev=False)
         module.add_arguments(command)
         command.set_defaults(handler=module.run)
     return parser

@@ -57,7 +57,9 @@ class _Traced(BalancingAdmm):
             if dispatch is None:
                 return math.nan
             stored = values @ fleet.change_mwh(dispatch.charge_mw, dispatch.discharge_mw)
-            return float(accounts.cost(observation.inputs, dispatch) - stored + unserved @ dispatch.flexible_unserved_mw)
+            return float(
+                accounts.cost(observation.inputs, dispatch) - stored + unserved @ dispatch.flexible_unserved_mw
+            )
 
         best = objective(central)
         return [abs(objective(self._settle(pieces, last)) - best) for last in itertools.islice(rounds, _ROUNDS)]
@@ -82,7 +84,9 @@ def convergence(effort: Effort) -> Findings:
     curves = {name: np.array([trace[name] for trace in traces]).T.clip(_FLOOR) for name in ("ADMM", "subgradient")}
     admm, subgradient = (_largest_from_then_on(curve) for curve in curves.values())
     claims = [
-        Claim("ADMM converges far faster", "decades below subgradient at round 200", subgradient[199] - admm[199], low=1),
+        Claim(
+            "ADMM converges far faster", "decades below subgradient at round 200", subgradient[199] - admm[199], low=1
+        ),
         Claim("ADMM converges linearly", "decades gained, rounds 50 to 200", admm[49] - admm[199], low=2),
         Claim("Subgradient converges sublinearly", "the same", subgradient[49] - subgradient[199], high=2),
     ]

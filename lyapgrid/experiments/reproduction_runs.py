@@ -40,7 +40,10 @@ class _Job:
         except LyapgridError as error:
             return {"error": str(error)}
         bound = result.parameters.get("iid_bound", result.bound and result.bound.value)
-        return {"cost": float(result.cost.iloc[setting.warm_up :].mean()), "bound": math.nan if bound is None else bound}
+        return {
+            "cost": float(result.cost.iloc[setting.warm_up :].mean()),
+            "bound": math.nan if bound is None else bound,
+        }
 
 
 def chosen(names: Sequence[str]) -> list[Experiment]:
@@ -77,10 +80,10 @@ def reproduce(
                 progress(len(results), len(tasks))
 
     def measured(grid: Grid) -> Measured:
-        return Measured(*(
-            {label: np.array([[results[s, seed][key] for seed in seeds] for s in row]) for label, row in grids[grid].items()}
-            for key in Measured._fields
-        ))  # fmt: skip
+        def curve(row: list[_Setting], key: str) -> np.ndarray:
+            return np.array([[results[setting, seed][key] for seed in seeds] for setting in row])
+
+        return Measured(*({label: curve(row, key) for label, row in grids[grid].items()} for key in Measured._fields))
 
     return {e.name: e.findings(effort, *map(measured, e.grids)) for e in experiments}
 

@@ -120,7 +120,10 @@ EXPERIMENTS = [
     Experiment("sun-4", "Sun et al., Figure 4: flexible demand", [_grid("share", _SHARES)], _by_share),
     Experiment("sun-5", "Sun et al., Figure 5: ramping, small loads", [_grid("ramp", _RAMPS, _NAIVE)], _by_ramp_small),
     Experiment(
-        "sun-6", "Sun et al., Figure 6: ramping, large loads", [_grid("ramp", _RAMPS, _NAIVE, large=True)], _by_ramp_large
+        "sun-6",
+        "Sun et al., Figure 6: ramping, large loads",
+        [_grid("ramp", _RAMPS, _NAIVE, large=True)],
+        _by_ramp_large,
     ),
     Experiment("sun-7", "Sun et al., Figure 7: the distributed algorithm", [], convergence),
 ]

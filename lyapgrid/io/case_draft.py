@@ -80,7 +80,8 @@ class Draft:
         parts = self.parts
         if not parts["bus"]:
             raise InputError("has no bus in service")
-        network = Network(buses=parts["bus"], branches=parts["branch"], links=parts["link"], base_mva=base_mva)
+        buses, branches, links = (tuple(parts[kind]) for kind in ("bus", "branch", "link"))
+        network = Network(buses=buses, branches=branches, links=links, base_mva=base_mva)
         self._tell_of_islands(network)
         return Case(
             name,

@@ -119,6 +119,6 @@ class Tables:
 def _first_text(cell: Any) -> str:
     while isinstance(cell, list | tuple | np.ndarray) and np.iterable(cell) and len(cell):
         cell = cell[0]
-    if isinstance(cell, int | float | np.integer) and abs(cell) < 1e300:
+    if isinstance(cell, int | float | np.integer) and -1e300 < cell < 1e300:
         return f"{cell:.15g}"
     return cell.strip() if isinstance(cell, str) else ""

@@ -56,7 +56,8 @@ def _untagged(value: dict[str, Any]) -> Any:
 
 
 def _table(name: str, stored: dict[str, Any]) -> pd.DataFrame:
-    place, body = f"table {name}", stored.get("_object")
+    place = f"table {name}"
+    body: Any = stored.get("_object")
     if isinstance(body, str):
         body = parse_json(body, place)
     try:

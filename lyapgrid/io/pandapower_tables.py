@@ -36,7 +36,7 @@ class Element:
             if default is None:
                 raise InputError(f"{column} is missing", self.place)
             return default
-        if not isinstance(cell, int | float | np.integer | np.floating) or 1e300 < abs(cell) < math.inf:
+        if not isinstance(cell, int | float | np.integer | np.floating) or 1e300 < abs(cell) < math.inf:  # type: ignore[operator]
             raise InputError(f"{column} must be a number, not {cell!r:.40}", self.place)
         return float(cell)
 

@@ -33,7 +33,8 @@ def read_series(path: str | Path, column: str | int | None = None, **options: An
     What they leave open is detected, and the result's `attrs` say what was taken. Doubtful guesses and
     changes of unit are warned of.
     """
-    reading = read_complete(path, SeriesOptions(**options | {"column": column}))
+    options["column"] = column
+    reading = read_complete(path, SeriesOptions(**options))
     notes, factor = list(reading.notes), 1.0
     if reading.unit is not None:
         if reading.unit.kind == "energy" and reading.step is None:

@@ -23,7 +23,9 @@ def figure_png(title: str, findings: Findings) -> bytes:
     figure.suptitle(title, x=0.01, horizontalalignment="left", fontsize=11)
     for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
         _draw(axes, panel)
-    spread = "geometric mean of {} seeds, and their range" if panels[0].log_y else "mean of {} seeds, and its 95% interval"
+    spread = (
+        "geometric mean of {} seeds, and their range" if panels[0].log_y else "mean of {} seeds, and its 95% interval"
+    )
     seeds = next(iter(panels[0].curves.values())).shape[1]
     figure.supxlabel(spread.format(seeds).capitalize(), x=0.99, horizontalalignment="right", fontsize=8)
     picture = io.BytesIO()

@@ -106,10 +106,12 @@ class Result(Plots):
 
     @property
     def slots(self) -> int:
+        """How many were run."""
         return len(self.cost)
 
     @property
     def total_cost(self) -> float:
+        """Over all slots."""
         return float(self.cost.sum())
 
     @property
@@ -124,6 +126,7 @@ class Result(Plots):
 
     @property
     def curtailed_mwh(self) -> float:
+        """Renewable energy that was available and not used."""
         return self._energy(self.curtailed_mw)
 
     @property

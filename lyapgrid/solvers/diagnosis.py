@@ -43,10 +43,10 @@ def diagnose(compiled: CompiledModel, system: System, status: str) -> Cause:
         (model.ramp_limit, _ramp),
         (model.bus_balance, _mismatch),
     ):
-        found = [(*members[i].index(), excess) for i, excess in excesses(compiled.positions(component).ravel())]
+        found = [(members[i].index(), excess) for i, excess in excesses(compiled.positions(component).ravel())]
         if found:
-            first = min(slot for slot, *_ in found)
-            texts = [describe(system, name, excess) for slot, name, excess in found if slot == first]
+            first = min(slot for (slot, _), _ in found)
+            texts = [describe(system, name, excess) for (slot, name), excess in found if slot == first]
             return Cause(_listed(texts), first - 1)
     texts = [
         f"constraint {members[i].name} is missed by {abs(excess):.4g}"

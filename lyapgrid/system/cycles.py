@@ -13,9 +13,7 @@ def short_cycles(nodes: int, ends: list[tuple[int, int]], first: list[bool]) -> 
     go in before the others, so that loops made only of them are cycles of their own.
     """
     rank = _breadth_first_ranks(nodes, ends)
-    order = sorted(
-        range(len(ends)), key=lambda e: (not first[e], *sorted((rank[n] for n in ends[e]), reverse=True))
-    )
+    order = sorted(range(len(ends)), key=lambda e: (not first[e], *sorted((rank[n] for n in ends[e]), reverse=True)))
     grown: _Neighbours = [[] for _ in range(nodes)]
     parts = Partition(nodes)
     cycles = []

@@ -86,9 +86,7 @@ class Observation:
         """The next slots, one row each: the study's forecasts, else the last week's mean by time of day."""
         values = self.announced(slots).values
         missing = np.isnan(values)
-        return self._read_only(
-            np.where(missing, self._history.forecast(slots), values) if missing.any() else values
-        )
+        return self._read_only(np.where(missing, self._history.forecast(slots), values) if missing.any() else values)
 
     def _read_only(self, values: Array) -> Inputs:
         values.flags.writeable = False

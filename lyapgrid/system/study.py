@@ -25,9 +25,7 @@ class Study(System):
     """A system and the values of its series. Series that carry a time index must share one."""
 
     name: Name = attribute("Shown in tables and reports.", "", "study")
-    slots: Count = attribute(
-        "Number of slots. Absent: as many as the series have.", "", 0, ge=0, le=MAX_SLOTS
-    )
+    slots: Count = attribute("Number of slots. Absent: as many as the series have.", "", 0, ge=0, le=MAX_SLOTS)
     start_time: datetime | None = attribute("Start of the first slot. Absent: from the series.", "", None)
     seed: Count = attribute("Seed of the random series.", "", 0, ge=0)
     policy_options: dict[str, dict[str, Any]] = attribute("Parameters by policy name.", "", {})
@@ -40,9 +38,7 @@ class Study(System):
         varying = [(place, series) for place, series in self._every_series() if not series.is_constant]
         if not self.slots:
             if not varying or not 0 < varying[0][1].values.size <= MAX_SLOTS:
-                raise InputError(
-                    f"give a number from 1 to {MAX_SLOTS:,}, or series of such a length", "slots"
-                )
+                raise InputError(f"give a number from 1 to {MAX_SLOTS:,}, or series of such a length", "slots")
             object.__setattr__(self, "slots", varying[0][1].values.size)
         if self.start_time is None:
             starts = (series.time[0] for _, series in varying if series.time is not None and len(series.time))
@@ -124,20 +120,14 @@ class Study(System):
         left = self.slots - start
         count = left if slots is None else slots
         if not 0 < count <= left:
-            raise InputError(
-                f"must be from 1 to {left}, the slots from slot {start} on, not {count}", "slots"
-            )
+            raise InputError(f"must be from 1 to {left}, the slots from slot {start} on, not {count}", "slots")
         if count == self.slots:
             return self
         cut = self._components_with(lambda series: series.window(start, start + count))
-        return self.replace(
-            slots=count, start_time=self.time[start], first_slot=self.first_slot + start, **cut
-        )
+        return self.replace(slots=count, start_time=self.time[start], first_slot=self.first_slot + start, **cut)
 
     def _components_with(self, change: Callable[[Series], Series]) -> dict[str, tuple]:
-        return {
-            field: tuple(map_series(c, change) for c in getattr(self, field)) for field, _ in KINDS.values()
-        }
+        return {field: tuple(map_series(c, change) for c in getattr(self, field)) for field, _ in KINDS.values()}
 
     def __repr__(self) -> str:
         counts = "".join(f", {len(getattr(self, f))} {f}" for f, _ in KINDS.values() if getattr(self, f))

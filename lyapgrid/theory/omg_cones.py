@@ -37,7 +37,7 @@ def omg_parameters(cells: Sequence[Cell], *, w: float | None = None) -> OmgParam
         check_positive("w", w)
         if w > w_max * (1 + 1e-9):
             raise InputError(f"{w:g} is above W_max, {w_max:g}", "w")
-    weight, best = w or w_max, {}
+    weight, best = w or w_max, dict[Cell, float]()
     if any(cell.retention < 1 for cell in cells):
         weight, best = _solve(Counter(cells), weight, fixed=w is not None)
     gamma = []

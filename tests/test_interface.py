@@ -1,0 +1,35 @@
+"""The released interface stays as it is, and the pages made from the code are current."""
+
+import json
+from pathlib import Path
+
+import generate
+import pytest
+
+import lyapgrid as lg
+
+PINNED = json.loads((Path(__file__).parent / "data/public_interface.json").read_text("utf-8"))
+
+
+def test_the_public_names_and_signatures_are_the_pinned_ones():
+    assert generate.interface() == PINNED
+
+
+def test_the_names_of_policies_and_tables_are_the_released_ones():
+    names = "none greedy omg losb lopn tesm-sb tesm-pn balancing balancing-naive balancing-admm drift adaptive mpc"
+    study = lg.load_study("single-bus").window(0, 2)
+    results = {name: lg.simulate(study, name) for name in [*names.split(), "clairvoyant"]}
+    assert all(result.policy == name for name, result in results.items())
+    tables = "cost price storage_mwh storage_mw charge_mw discharge_mw generator_mw renewable_mw curtailed_mw load_mw"
+    tables += " shed_mw flexible_mw flexible_unserved_mw flexible_shed_mw market_mw imbalance_mw residual_mw branch_mw"
+    assert all(len(getattr(results["lopn"], table)) == 2 for table in [*tables.split(), "link_mw"])
+
+
+def test_every_public_name_has_a_docstring():
+    assert [name for name, item in generate.public_objects() if not item.__doc__] == []
+
+
+@pytest.mark.parametrize("file", generate.PAGES)
+def test_a_generated_page_is_current(file):
+    page = Path(generate.__file__).with_name(file)
+    assert page.read_text("utf-8") == generate.PAGES[file](), "run python docs/generate.py"
