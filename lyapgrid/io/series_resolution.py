@@ -10,7 +10,7 @@ _STEADY_ROWS = 20
 
 def spacings(moments: Integers) -> Integers:
     """The times between successive distinct moments."""
-    steps: Integers = np.diff(np.sort(moments))
+    steps = np.diff(np.sort(moments)).astype(np.int64, copy=False)
     return steps[steps > 0]
 
 
