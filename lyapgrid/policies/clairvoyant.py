@@ -40,7 +40,6 @@ class Clairvoyant(Policy):
         """Plan every slot."""
         self._study = study
         repeatable = self._engine.choice.works_on_arrays and not self._hooks and not study.flexible_loads
-        check_memory(study, in_pyomo=not repeatable)
         if repeatable:
             try:
                 self._plan = self._netted(solve_long_horizon(self._formulated(self.formulate), study, self._engine))
@@ -49,9 +48,10 @@ class Clairvoyant(Policy):
                     self._fail_early(study)
                 raise
         else:
+            check_memory(study, "pyomo")
             self._solve_whole()
         if self.exact and self._overlaps(0.0).any():
-            check_memory(study, in_pyomo=True)
+            check_memory(study, "pyomo")
             self._enforce_directions()
 
     def _fail_early(self, study: Study) -> None:
@@ -65,7 +65,7 @@ class Clairvoyant(Policy):
             except SolveError:
                 infeasible = middle
         self._study = study.window(0, infeasible)
-        check_memory(self._study, in_pyomo=True)
+        check_memory(self._study, "pyomo")
         self._solve_whole()
 
     def _whole_program(self, with_directions: bool = False) -> DispatchProgram:
@@ -132,7 +132,7 @@ class Clairvoyant(Policy):
 
     def build_model(self, study: Study) -> Any:
         """The Pyomo model of all the study's slots."""
-        check_memory(study, in_pyomo=True)
+        check_memory(study, "pyomo")
         running = self._started(study.system, Engine())
         running._study = study
         return running._whole_program(with_directions=self.exact).model

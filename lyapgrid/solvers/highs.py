@@ -64,7 +64,7 @@ class Highs(Backend):
         if warm:
             self._update(parameters)
         else:
-            self._load(parameters)
+            self.load(parameters)
         if self._problem.integers:
             return self._solve_with_integers_fixed(parameters, self.run(retry=warm))
         if not self._problem.hessian.nnz:
@@ -90,7 +90,7 @@ class Highs(Backend):
             lower, upper, hessian = problem.lower * stretch, problem.upper * stretch, problem.hessian / stretch
             rescaled = replace(problem, lower=lower, upper=upper, cost=problem.cost * weight, hessian=hessian * weight)
             other = Highs(rescaled, self._options)
-            other._load(parameters)
+            other.load(parameters)
             with suppress(SolveError):
                 solution = other.run(retry=False)
                 return np.r_[solution[:count] / stretch, solution[count:] / weight]
@@ -121,14 +121,21 @@ class Highs(Backend):
 
     def move_basis(self, sources: np.ndarray) -> None:
         """Start the next solve with each variable and constraint basic if its source is basic now."""
-        highs, count = self._highs, self._problem.variables
-        if highs is None or highs.getModelStatus() != _Model.kOptimal or self._problem.kind != "LP":
-            return
-        basic, members = np.zeros(sources.size, dtype=np.intp), highs.getBasicVariables()[1]
+        if self._highs is not None and self._highs.getModelStatus() == _Model.kOptimal and self._problem.kind == "LP":
+            self.start_from(self.basic()[sources])
+
+    def basic(self) -> np.ndarray:
+        """After a solve: 1 for each basic variable and constraint, 0 for the others."""
+        count, members = self._problem.variables, self._highs.getBasicVariables()[1]
+        basic = np.zeros(count + members.size, dtype=np.int8)
         basic[np.where(members < 0, count - 1 - members, members)] = 1  # row i is given as -1 - i
-        basis, statuses = highspy.HighsBasis(), _NONBASIC_OR_BASIC[basic[sources]].tolist()
+        return basic
+
+    def start_from(self, basic: np.ndarray) -> None:
+        """Start the next solve from a basis, given as by `basic`."""
+        basis, statuses, count = highspy.HighsBasis(), _NONBASIC_OR_BASIC[basic].tolist(), self._problem.variables
         basis.col_status, basis.row_status = statuses[:count], statuses[count:]
-        highs.setBasis(basis)
+        self._highs.setBasis(basis)
 
     def _update(self, parameters: Array) -> None:
         changes, highs = self._changes @ parameters, self._highs
@@ -140,7 +147,7 @@ class Highs(Backend):
         if self._rows.size:
             highs.changeRowsBounds(self._rows.size, self._rows, changes[row_lower], changes[row_upper])
 
-    def _load(self, parameters: Array) -> None:
+    def load(self, parameters: Array) -> None:
         problem, highs = self._problem, highspy.Highs()
         for key, value in self._options.items():
             if highs.setOptionValue(key, value) != highspy.HighsStatus.kOk:
@@ -176,7 +183,7 @@ class Highs(Backend):
     def recall(self, memory: list[int] | None, parameters: Array) -> None:
         self._highs = None
         if memory is not None and not self._problem.hessian.nnz:
-            self._load(parameters)
+            self.load(parameters)
             basis, statuses = highspy.HighsBasis(), [highspy.HighsBasisStatus(status) for status in memory]
             count = self._problem.variables
             basis.col_status, basis.row_status = statuses[:count], statuses[count:]

@@ -1,6 +1,6 @@
 """A one-slot compiled model repeated over a long horizon, which is far quicker than building it in Pyomo."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -47,6 +47,13 @@ class Horizon:
     @property
     def variables(self) -> int:
         return self.matrix.shape[1]
+
+    def window(self, slots: slice, before: Array) -> "Horizon":
+        """These slots alone, after a slot whose variables were `before`."""
+        lower, upper = self.lower[slots].copy(), self.upper[slots].copy()
+        for side in (lower, upper):
+            side[0, self.variables :] -= self.coupling @ before
+        return replace(self, cost=self.cost[slots], lower=lower, upper=upper)
 
     def problem(self) -> Problem:
         """All slots as one problem."""

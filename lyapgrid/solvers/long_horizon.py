@@ -17,17 +17,19 @@ from lyapgrid.solvers.problem import NO_PARAMETERS
 from lyapgrid.system import Array, Dispatch, Study
 
 # Peak bytes per variable and constraint, rounded up from runs on RTS-GMLC.
-_BYTES_IN_ARRAYS = 1000
-_BYTES_IN_PYOMO = 4000
+_BYTES_BY_FORM = {"injections": 300, "arrays": 1000, "pyomo": 4000}
 
 
 def solve_long_horizon(model: Any, study: Study, engine: Engine) -> Dispatch:
     """The optimal dispatch of every slot, one row each."""
     compiled = CompiledModel(model, units_of(study))
     ports = DispatchPorts(compiled, study)
+    by_simplex = not (compiled.problem().hessian.nnz or engine.choice.name == "clarabel" or engine.passed_over)
+    check_memory(study, "injections" if by_simplex and study.network.branches else "arrays")
     horizon = Horizon.of(compiled, ports, study)
-    solution = _in_injections(horizon, compiled, study, engine)
+    solution = _in_injections(horizon, compiled, study, engine) if by_simplex else None
     if solution is None:
+        check_memory(study, "arrays")
         problem = horizon.problem()
         solution = horizon.by_slot(Chain(engine, engine.choice.recipes(problem, None)).solve(NO_PARAMETERS))
     return Dispatch(study.dispatch_layout, np.ascontiguousarray(solution @ ports.readout(range(1)).T))
@@ -39,8 +41,7 @@ def _in_injections(horizon: Horizon, compiled: CompiledModel, study: Study, engi
     flows, balances = compiled.positions(model.branch_mw)[0], compiled.positions(model.bus_balance)[0]
     dependent = [bus for island in study.network.islands for bus in island[1:]]
     laws = np.r_[balances[dependent], compiled.positions(model.voltage_law)[0]] - horizon.variables
-    determined = 0 < flows.size == laws.size  # not so where branches without reactance form a loop
-    if not determined or horizon.hessian.nnz or engine.choice.name == "clarabel" or engine.passed_over:
+    if not 0 < flows.size == laws.size:  # branches without reactance that form a loop leave their flows open
         return None
     try:
         solution = Injections(horizon, flows, laws).solve(engine.choice.options)
@@ -55,11 +56,11 @@ def _in_injections(horizon: Horizon, compiled: CompiledModel, study: Study, engi
     return solution
 
 
-def check_memory(study: Study, in_pyomo: bool) -> None:
-    """Refuse a model that would not fit."""
+def check_memory(study: Study, form: str) -> None:
+    """Refuse a model that would not fit in that form."""
     segments = sum(len(unit.curve.segments) for unit in study.generators)
     per_slot = study.dispatch_layout.size + segments + len(study.network.cycles) + 2 * len(study.storages)
-    per_slot *= _BYTES_IN_PYOMO if in_pyomo else _BYTES_IN_ARRAYS
+    per_slot *= _BYTES_BY_FORM[form]
     memory = machine_memory()
     if per_slot * study.slots > memory:
         raise InputError(
