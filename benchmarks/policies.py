@@ -38,6 +38,7 @@ def _studies(folder: Path) -> dict[str, Callable[[], lg.Study]]:
         "rts-spring-10h": rts(_storages(1000, 100, charge_efficiency=0.85, discharge_efficiency=0.85)),
         "rts-spring-at-loads": rts({f"storage.battery{old}.bus": new for old, new in moved.items()}),
         "rts-spring-congested": rts({"network.rating_scale": 0.7}),
+        "rts-spring-0-40": rts({"price_range": [0, 40]}),
         "ieee6": lambda: lg.load_study("ieee6"),
         "ieee6-congested": lambda: lg.load_study("ieee6-congested"),
         "ieee9": lambda: lg.load_study("ieee9"),
