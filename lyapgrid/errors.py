@@ -1,4 +1,4 @@
-"""The errors and the warning that lyapgrid raises on purpose."""
+"""The errors and the warning that lyapgrid raises on purpose, and phrases that messages share."""
 
 import difflib
 from collections.abc import Iterable
@@ -54,3 +54,7 @@ def suggest(word: object, choices: Iterable[object]) -> str:
     if not names:
         return "there are none to choose from"
     return "choose from " + ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

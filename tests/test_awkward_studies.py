@@ -77,3 +77,8 @@ def test_a_clairvoyant_too_large_for_memory_is_refused_with_the_estimate(monkeyp
     study = one_bus(load=50, slots=1_000_000, storages=[battery()])
     with pytest.raises(lg.InputError, match=r"needs about [\d.]+ GB.* has 1\.0 GB; run windows of at most"):
         lg.simulate(study, "clairvoyant")
+
+
+def test_an_option_that_only_looks_like_false_is_refused():
+    with pytest.raises(lg.InputError, match="exact: must be a valid boolean"):
+        lg.policies.Clairvoyant(exact="no")

@@ -53,6 +53,11 @@ def test_a_congested_triangle_has_three_prices():
     assert result.price.iloc[0].tolist() == approx([10, 30, 50], **PRICE)
 
 
+def test_the_ptdf_of_a_triangle_sends_two_thirds_down_the_direct_line():
+    triangle = network(3, [(1, 2, 0.1), (2, 3, 0.1), (1, 3, 0.1)])
+    assert 3 * triangle.ptdf() == approx(np.array([[0, -2, -1], [0, 1, -1], [0, -1, -2]]))
+
+
 def test_a_phase_shifter_drives_a_flow_round_parallel_branches():
     grid = network(2, [(1, 2, 0.1), (1, 2, 0.1)])
     shifted = grid.branches[1].replace(shift_deg=np.degrees(0.02))  # 0.02 / 0.2 x 100 MVA = 10 MW

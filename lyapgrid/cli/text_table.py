@@ -11,10 +11,3 @@ def text_table(rows: Sequence[Sequence[str]], left: Collection[int] = (0,)) -> s
         for row in rows
     ]
     return "\n".join(line.rstrip() for line in lines)
-
-
-def amount(value: float) -> str:
-    """A number with the digits that its size calls for."""
-    if abs(value) >= 1e5:
-        return f"{value:,.0f}"
-    return f"{value:,.2f}" if abs(value) >= 1 else f"{round(value, 6) + 0.0:.3g}"

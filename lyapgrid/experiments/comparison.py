@@ -13,7 +13,7 @@ from lyapgrid.policies.base import Policy
 from lyapgrid.policies.registry import resolve_policy
 from lyapgrid.simulation import checkpoint
 from lyapgrid.simulation.ac_check import AC_FILES, AcReplay, checked_in_folder
-from lyapgrid.simulation.folder import REPORT, OutputFolder, folder_names, opened
+from lyapgrid.simulation.folder import REPORT, OutputFolder, folder_names, no_folder, opened
 from lyapgrid.simulation.identity import described, fingerprint
 from lyapgrid.simulation.result import Result
 from lyapgrid.simulation.result_files import RESULT, SUMMARY, files_of, read_result, write_result, write_summary
@@ -90,9 +90,8 @@ class Session:
     @contextmanager
     def writing_to(self, out: str | Path | None, *, resume: bool, overwrite: bool) -> Iterator[OutputFolder | None]:
         if out is None:
-            if resume or overwrite:
-                raise InputError("needs the output folder, given with --out", "resume" if resume else "overwrite")
-            yield None
+            with no_folder(resume, overwrite):
+                yield None
             return
         planned = [SUMMARY, REPORT]
         for name in folder_names(self._policies).values():

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import closing, nullcontext
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from lyapgrid.experiments.sweep_journal import JOURNAL, finished_runs, note_run
 from lyapgrid.experiments.sweep_result import FILES, SweepResult, write_sweep
 from lyapgrid.experiments.sweep_workers import local_cores, outcomes
 from lyapgrid.io.study_messages import warn_of
-from lyapgrid.simulation.folder import REPORT, OutputFolder, opened
+from lyapgrid.simulation.folder import REPORT, OutputFolder, no_folder, opened
 from lyapgrid.simulation.identity import described, versions
 from lyapgrid.simulation.stored import Json
 from lyapgrid.simulation.summary import captured_share, saving_of
@@ -109,9 +109,7 @@ class Sweep:
 
     def writing_to(self, out: str | Path | None, resume: bool, overwrite: bool) -> Any:
         if out is None:
-            if resume or overwrite:
-                raise InputError("needs the output folder, given with --out", "resume" if resume else "overwrite")
-            return nullcontext()
+            return no_folder(resume, overwrite)
         settings = plan.settings_of(self._job, self.found, self.seeds)
         return opened(out, settings, [*FILES, JOURNAL, REPORT], resume=resume, overwrite=overwrite)
 

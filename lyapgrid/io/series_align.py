@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from lyapgrid.errors import InputError
+from lyapgrid.errors import InputError, counted
 from lyapgrid.io.series_options import find_zone
-from lyapgrid.io.series_reading import Reading, count, end_of, even_times, localize, minutes
+from lyapgrid.io.series_reading import Reading, end_of, even_times, localize, minutes
 from lyapgrid.system import Array
 from lyapgrid.system.study import DEFAULT_START, MAX_SLOTS
 
@@ -90,7 +90,7 @@ def plan_timeline(
     end = end_of(start, step, slots)
     for label, span in spans.items():
         if span[0] > start or span[1] < end:
-            needed = f"{count(slots, 'slot')} {_shown((start, end), known)}"
+            needed = f"{counted(slots, 'slot')} {_shown((start, end), known)}"
             raise InputError(f"{_extent(label, readings[label], span, known)}, but the study needs {needed}")
     for label, reading in readings.items():
         if reading.step not in (None, step):
@@ -115,7 +115,7 @@ def _shown(span: Span, zone_known: bool) -> str:
 
 
 def _extent(label: str, reading: Reading, span: Span, zone_known: bool) -> str:
-    size = count(reading.values.size, "value")
+    size = counted(reading.values.size, "value")
     if reading.lines is not None and reading.lines.any():
         size += f" in lines {reading.lines[reading.lines > 0].min()} to {reading.lines.max()}"
     return f"{label} runs {_shown(span, zone_known)} ({size})"
@@ -184,7 +184,7 @@ def _common_slots(spans: dict[str, Span], start: pd.Timestamp, step: pd.Timedelt
 def _check_lengths(untimed: dict[str, Span], step: pd.Timedelta, slots: int) -> None:
     for label, (start, end) in untimed.items():
         if (own := (end - start) // step) != slots:
-            cause = f"{label} has no times, and {count(own, 'slot')} where another series has {slots:,}"
+            cause = f"{label} has no times, and {counted(own, 'slot')} where another series has {slots:,}"
             raise InputError(f"{cause}; make them equal, or set slots")
 
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lyapgrid.errors import InputError
+from lyapgrid.errors import InputError, counted
 from lyapgrid.io.series_grid import Rows, on_grid
 from lyapgrid.io.series_numbers import is_number, parse_numbers
 from lyapgrid.io.series_options import SeriesOptions
-from lyapgrid.io.series_reading import Reading, Times, count
+from lyapgrid.io.series_reading import Reading, Times
 from lyapgrid.io.series_stamps import is_stamp
 from lyapgrid.io.series_table import Table
 from lyapgrid.io.series_units import named_unit, unit_of_column
@@ -82,11 +82,11 @@ def _check_skipped(table: Table, cells: list[str], rows: list[int], times: Times
         elif (is_number(cells[row]) and table.rows[row] != table.names) or stamp[:1].isdigit() or not times.columns:
             noted.append(table.lines[row])
     if broken:
-        cause = f"cannot read the time in {count(len(broken), 'row')}, first {broken[0][1]!r:.80}"
+        cause = f"cannot read the time in {counted(len(broken), 'row')}, first {broken[0][1]!r:.80}"
         raise InputError(f"{cause}; mend it, or set date_order, time_format or last_line", f"line {broken[0][0]}")
     if not rows:
         raise InputError("has no row with both a time and a number")
-    return [f"left out {count(len(noted), 'row')} without data, first in line {noted[0]}"] if noted else []
+    return [f"left out {counted(len(noted), 'row')} without data, first in line {noted[0]}"] if noted else []
 
 
 def _in_order(rows: Rows, times: Times, options: SeriesOptions, table: Table) -> Reading:
@@ -130,5 +130,5 @@ def _missing_marks(rows: Rows) -> list[str]:
     marks = np.flatnonzero(np.isin(rows.values, _MISSING_MARKS))
     if not marks.size:
         return []
-    found = f"{rows.values[marks[0]]:g} stands in {count(marks.size, 'cell')}, first in {rows.place(marks[0])}"
+    found = f"{rows.values[marks[0]]:g} stands in {counted(marks.size, 'cell')}, first in {rows.place(marks[0])}"
     return [f"{found}, and is taken as a value; if it marks a gap, empty those cells and set fill"]

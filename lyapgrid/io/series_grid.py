@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lyapgrid.errors import InputError
+from lyapgrid.errors import InputError, counted
 from lyapgrid.io.series_clock import Mask, Placement, place
 from lyapgrid.io.series_options import SeriesOptions, find_zone
-from lyapgrid.io.series_reading import Integers, Reading, Times, count
+from lyapgrid.io.series_reading import Integers, Reading, Times
 from lyapgrid.io.series_resolution import finest_of_several, spacings, spread, spread_hours
 from lyapgrid.io.series_stamps import DAY
 from lyapgrid.system import Array
@@ -129,7 +129,7 @@ def _check_shown(placed: Placement, valued: Mask, times: Times, rows: Rows) -> N
     never = np.flatnonzero(placed.skipped & (valued | ~valued.any()))
     if never.size:
         clock = f"the clock of {placed.zone}" if placed.zone else "a clock that changes as this one does"
-        cause = f"{clock} skips {_shown(times, never[0])}, yet {count(never.size, 'row')} give a value then"
+        cause = f"{clock} skips {_shown(times, never[0])}, yet {counted(never.size, 'row')} give a value then"
         remedy = 'for a clock without daylight saving, set timezone to its offset, such as "UTC+01:00"'
         raise InputError(f"{cause}; {remedy}", rows.place(never[0]))
 
@@ -138,7 +138,7 @@ def _slots(instants: Integers, step: int, used: Integers, times: Times, rows: Ro
     phases, uses = np.unique(instants % step, return_counts=True)
     off = used[instants % step != phases[uses.argmax()]]
     if off.size:
-        cause = f"{count(off.size, 'time')} off the grid of {step / 60:g} minutes, first {_shown(times, off[0])}"
+        cause = f"{counted(off.size, 'time')} off the grid of {step / 60:g} minutes, first {_shown(times, off[0])}"
         raise InputError(f"{cause}; remove such rows, or set slot_minutes", rows.place(off[0]))
     slots = (instants - instants.min()) // step
     if slots.max() >= (limit := min(MAX_SLOTS, MAX_YEARS * 365 * DAY // step)):
@@ -155,7 +155,7 @@ def _check_duplicates(slots: Integers, used: Integers, times: Times, rows: Rows)
     if repeats.size:
         row, earlier = int(used[repeats[0]]), int(used[firsts[which[repeats[0]]]])
         cause = (
-            f"duplicate times in {count(repeats.size, 'row')}: {_shown(times, row)} is also in {rows.place(earlier)}"
+            f"duplicate times in {counted(repeats.size, 'row')}: {_shown(times, row)} is also in {rows.place(earlier)}"
         )
         raise InputError(
             cause + (rows.difference(earlier, row) or ", and no clock change explains it"), rows.place(row)

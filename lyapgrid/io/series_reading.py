@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lyapgrid.errors import InputError
+from lyapgrid.errors import InputError, counted
 from lyapgrid.io.series_units import Unit
 from lyapgrid.system import Array
 
@@ -75,18 +75,18 @@ class Reading:
             return
         remedy = 'to fill gaps, set fill to "interpolate", "previous" or "zero"'
         if self.lines is None:
-            cause = f"has no value in {count(gaps.size, 'slot')}, first {self._when(gaps[0])}"
+            cause = f"has no value in {counted(gaps.size, 'slot')}, first {self._when(gaps[0])}"
             raise InputError(f"{cause}; fill the gaps first")
         written = gaps[self.lines[gaps] > 0]
         if written.size:
             line = int(self.lines[written].min())
             cell = self.unreadable.get(line, "")
-            cause = f"column {self.column!r} has no number in {count(written.size, 'cell')}"
+            cause = f"column {self.column!r} has no number in {counted(written.size, 'cell')}"
             cause += f", the first of which {f'holds {cell!r:.40}' if cell else 'is empty'}"
         else:
             later = self.lines[gaps[0] :]
             line = int(later[later > 0][0])
-            cause = f"a gap: no row for {count(gaps.size, 'slot')}, first {self._when(gaps[0])}"
+            cause = f"a gap: no row for {counted(gaps.size, 'slot')}, first {self._when(gaps[0])}"
         raise InputError(f"{cause}; {remedy}", f"line {line}", self.file)
 
     def filled(self, method: str) -> "Reading":
@@ -104,10 +104,10 @@ class Reading:
             values = np.nan_to_num(self.values)
         notes = list(self.notes)
         if (gaps := slots[np.isnan(self.values[slots])]).size:
-            done = f"filled {count(gaps.size, 'slot')} of column {self.column!r} ({method})"
+            done = f"filled {counted(gaps.size, 'slot')} of column {self.column!r} ({method})"
             notes.append(f"{done}, first {self._when(gaps[0])}")
         if cut := self.values.size - slots.size:
-            notes.append(f"left out {count(cut, 'slot')} with no value at the ends of column {self.column!r}")
+            notes.append(f"left out {counted(cut, 'slot')} with no value at the ends of column {self.column!r}")
         return replace(
             self,
             values=values,
@@ -149,12 +149,10 @@ def end_of(start: pd.Timestamp, step: pd.Timedelta, slots: int) -> pd.Timestamp:
     try:
         return start.as_unit("ns") + slots * step
     except (OverflowError, ValueError):
-        cause = f"{count(slots, 'slot')} of {minutes(step):g} minutes from {start} pass the year 2261 or span 292 years"
+        cause = (
+            f"{counted(slots, 'slot')} of {minutes(step):g} minutes from {start} pass the year 2261 or span 292 years"
+        )
         raise InputError(cause, "slots") from None
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def minutes(step: pd.Timedelta) -> float:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lyapgrid.errors import InputError
+from lyapgrid.errors import InputError, counted
 from lyapgrid.io.series_align import Timeline
 from lyapgrid.io.series_reader import reading_of
-from lyapgrid.io.series_reading import Reading, count, minutes
+from lyapgrid.io.series_reading import Reading, minutes
 from lyapgrid.io.study_random import uniform_stream
 from lyapgrid.io.study_schema import FileSeries, Scaled, WrittenSeries, checked_table
 from lyapgrid.system import Law, Series
@@ -73,7 +73,7 @@ class Recipe:
         outside = np.flatnonzero((series.values < low) | (series.values > high))
         if outside.size:
             first = f"{series.values.flat[outside[0]]:g} at slot {outside[0]}"
-            raise InputError(f"the series leaves them in {count(outside.size, 'slot')}, first {first}", "bounds")
+            raise InputError(f"the series leaves them in {counted(outside.size, 'slot')}, first {first}", "bounds")
         law = replace(series.law, low=max(low, series.law.low), high=min(high, series.law.high))
         return replace(series, law=law)
 

@@ -19,11 +19,6 @@ _MARKS = [
 _PACKED = {b"PK\x03\x04": "a zip archive or an Office file", b"\x1f\x8b": "a gzip archive", b"%PDF": "a PDF"}
 
 
-def read_text(path: str | Path, encoding: str | None = None) -> str:
-    """A file's text, with "\\n" for every line end and without a byte-order mark."""
-    return decode(read_bytes(path), path, encoding)[0]
-
-
 def read_bytes(path: str | Path, limit: int = MAX_FILE_BYTES) -> bytes:
     """The contents of a regular file of at most `limit` bytes."""
     file = Path(path)

@@ -5,9 +5,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pyomo.environ as pyo
+from pydantic import StrictBool
 
 from lyapgrid.errors import InputError, SolveError
 from lyapgrid.policies.base import Policy, Report
+from lyapgrid.policies.checked_options import CheckedOptions
 from lyapgrid.solvers.backend import INFEASIBLE
 from lyapgrid.solvers.directions import Relaxed, search_directions
 from lyapgrid.solvers.dispatch_program import DispatchProgram
@@ -20,7 +22,7 @@ _NOISE = 1e-3  # of a rating: an interior-point solver leaves overlaps this smal
 
 
 @dataclass(kw_only=True)
-class Clairvoyant(Policy):
+class Clairvoyant(CheckedOptions, Policy):
     """The least cost of the study's own draw: a lower bound for every policy.
 
     It may charge and discharge a storage at once, which keeps it convex and still a lower bound;
@@ -28,7 +30,7 @@ class Clairvoyant(Policy):
     """
 
     name: ClassVar[str] = "clairvoyant"
-    exact: bool = False
+    exact: StrictBool = False
 
     def prepare(self, system: System) -> None:
         self.relaxed = not self.exact

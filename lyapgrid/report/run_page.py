@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
+from lyapgrid.errors import counted
 from lyapgrid.report import findings, network_plots, plots, style
 from lyapgrid.report.markup import Html, bullets, document, joined, picture, table, tag
-from lyapgrid.report.wording import Json, ac_remarks, ac_rows, amount, counted, remarks, share
+from lyapgrid.report.wording import Json, ac_remarks, ac_rows, amount, remarks, share
 from lyapgrid.simulation.result_set import Comparison
 
 _MOST_ROWS = 30

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
+from lyapgrid.errors import counted
 from lyapgrid.experiments.sweep_result import SweepResult
 from lyapgrid.report.markup import document, picture, table, tag
 from lyapgrid.report.run_page import about
 from lyapgrid.report.sweep_plots import TITLES, sweep_plot
-from lyapgrid.report.wording import counted, sweep_failures, sweep_rows
+from lyapgrid.report.wording import sweep_failures, sweep_rows
 
 _MOST_ROWS = 300
 

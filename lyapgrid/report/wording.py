@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from lyapgrid.errors import counted
+
 Json = dict[str, Any]
 
 
@@ -61,10 +63,6 @@ def ac_remarks(checks: dict[str, Json]) -> list[str]:
         if check["not_converged"]
     ]
     return failed + list(dict.fromkeys(f"note: {note}." for check in checks.values() for note in check["notes"]))
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def sweep_rows(table: Any, keys: list[str]) -> list[list[str]]:

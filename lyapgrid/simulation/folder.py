@@ -4,7 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from lyapgrid.errors import InputError
@@ -96,6 +96,13 @@ def opened(
         folder.settings = settings
         folder._save([*folder._files])
         yield folder
+
+
+def no_folder(resume: bool, overwrite: bool) -> AbstractContextManager[None]:
+    """In place of `opened`, where the user has named no folder."""
+    if resume or overwrite:
+        raise InputError("needs the output folder, given with --out", "resume" if resume else "overwrite")
+    return nullcontext()
 
 
 def _taken_over(path: Path, settings: Json, resume: bool, overwrite: bool) -> OutputFolder:

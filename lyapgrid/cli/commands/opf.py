@@ -4,7 +4,8 @@ import argparse
 import json
 
 from lyapgrid.cli import arguments
-from lyapgrid.cli.text_table import amount, text_table
+from lyapgrid.cli.text_table import text_table
+from lyapgrid.report.wording import amount
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,13 +16,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from lyapgrid.simulation.opf import opf
+    from lyapgrid.simulation.stored import finite
 
     result = opf(args.case, args.solver, solver_options=arguments.solver_options(args))
     if args.json:
         totals = {"cost": result.total_cost, "solver": result.solver, "max_violation": result.max_violation}
         parts = ("generator_mw", "renewable_mw", "branch_mw", "link_mw", "price")
         tables = {part: result.tables[part].iloc[0].to_dict() for part in parts}
-        print(json.dumps({**totals, "seconds": result.seconds, **tables}, indent=1))
+        print(json.dumps(finite({**totals, "seconds": result.seconds, **tables}), indent=1))
         return
     prices = result.price.iloc[0]
     rows = [

@@ -3,7 +3,8 @@
 import argparse
 
 from lyapgrid.cli import arguments
-from lyapgrid.cli.text_table import amount, text_table
+from lyapgrid.cli.text_table import text_table
+from lyapgrid.report.wording import amount
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 from lyapgrid.cli import arguments, long_jobs
-from lyapgrid.errors import InputError, LyapgridError
+from lyapgrid.errors import InputError, LyapgridError, counted
 
 if TYPE_CHECKING:
     from lyapgrid.experiments.sweep_result import SweepResult
@@ -120,7 +120,7 @@ def _command(args: argparse.Namespace, source: str, seed: int) -> str:
 
 def _show(result: "SweepResult", everything: bool) -> None:
     from lyapgrid.cli.text_table import text_table
-    from lyapgrid.report.wording import counted, sweep_failures, sweep_rows
+    from lyapgrid.report.wording import sweep_failures, sweep_rows
 
     table, seeds = result.table, len(result.about["seeds"])
     scope = [counted(len(result.points), "point"), counted(seeds, "seed"), counted(result.about["slots"], "slot")]
