@@ -82,3 +82,8 @@ def test_a_clairvoyant_too_large_for_memory_is_refused_with_the_estimate(monkeyp
 def test_an_option_that_only_looks_like_false_is_refused():
     with pytest.raises(lg.InputError, match="exact: must be a valid boolean"):
         lg.policies.Clairvoyant(exact="no")
+
+
+def test_an_empty_name_is_refused():
+    with pytest.raises(lg.InputError, match="name: must not be empty"):
+        battery(name="")

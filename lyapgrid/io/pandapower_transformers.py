@@ -16,7 +16,7 @@ _FIELDS = {"reactance_pu": "BR_X", "tap": "TAP", "shift_deg": "SHIFT"}
 _DEFAULTS = {"parallel": 1.0, "df": 1.0, "pfe_kw": 0.0, "i0_percent": 0.0}
 _DEFAULTS |= {"leakage_resistance_ratio_hv": 0.5, "leakage_reactance_ratio_hv": 0.5}
 _DEFAULTS |= {"shift_degree": 0.0, "shift_mv_degree": 0.0, "shift_lv_degree": 0.0}
-_TAP_NUMBERS = ("pos", "neutral", "step_percent", "step_degree")
+_TAP_NUMBERS = ("pos", "neutral", "min", "max", "step_percent", "step_degree")
 _CHANGERS = ("Ratio", "Symmetrical", "Ideal")
 
 Circuit = dict[str, float]  # the fields of a Branch that are named in _FIELDS

@@ -71,6 +71,8 @@ def as_input_error(error: ValidationError, keys: list[str]) -> InputError:
         return InputError(f"unknown key; {suggest(key, keys)}", place)
     if first["type"] == "missing":
         return InputError("is required", place)
+    if first["type"] in ("too_short", "string_too_short") and first["ctx"]["min_length"] == 1:
+        return InputError("must not be empty", place)
     if isinstance(cause, InputError):
         return cause.within(place)
     if cause is not None:
