@@ -16,6 +16,12 @@ def test_help_imports_nothing_heavy():
     assert [name for name in ("pyomo", "pandapower", "matplotlib", "numpy") if name in done.stderr] == []
 
 
+def test_no_command_lists_the_commands(capsys):
+    with pytest.raises(SystemExit):
+        main([])
+    assert "inspect" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -112,6 +112,7 @@ def test_a_solver_refuses_a_class_before_the_run(quadratic, needs):
     ("solver", "options", "message"),
     [
         ("hihgs", None, "did you mean 'highs'"),
+        ("gurobi", None, "write 'pyomo:gurobi'"),
         ("pyomo:nothing", None, "no solver 'nothing'"),
         (3, None, "a name or a Pyomo solver"),
         ("auto", {"threads": 1}, "name it"),

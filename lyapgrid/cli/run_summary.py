@@ -3,7 +3,7 @@
 from typing import Any
 
 from lyapgrid.cli.text_table import text_table
-from lyapgrid.report.wording import ac_remarks, ac_rows, amount, remarks, share
+from lyapgrid.report.wording import SAVING, ac_remarks, ac_rows, amount, remarks, share
 
 
 def run_summary(rows: dict[str, dict[str, Any]]) -> str:
@@ -21,7 +21,7 @@ def run_summary(rows: dict[str, dict[str, Any]]) -> str:
             f"{row['seconds']:.1f}",
         ])  # fmt: skip
     lines = [text_table(table, left=(0, 6)), ""]
-    lines.append("saving: against no storage. captured: share of the clairvoyant's saving.")
+    lines += [f"saving: {SAVING}.", "captured: share of the clairvoyant's saving."]
     if all(row["saving"] is None for row in rows.values()):
         lines.append("There is no saving to show, since the study cannot be run without storage.")
     lines += [f"{label} {remark}" for label, row in rows.items() for remark in remarks(row)]

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from lyapgrid.errors import counted
 from lyapgrid.report import findings, network_plots, plots, style
 from lyapgrid.report.markup import Html, bullets, document, joined, picture, table, tag
-from lyapgrid.report.wording import Json, ac_remarks, ac_rows, amount, remarks, share
+from lyapgrid.report.wording import SAVING, Json, ac_remarks, ac_rows, amount, remarks, share
 from lyapgrid.simulation.result_set import Comparison
 
 _MOST_ROWS = 30
@@ -57,7 +57,7 @@ def _results(comparison: Comparison) -> dict[str, Section]:
     label = findings.featured(comparison)
     result, rows = comparison[label], comparison.summary
     legend = (
-        "Saving: against no storage. Captured: share of the clairvoyant's saving. Bound: the most that the cost per "
+        f"Saving: {SAVING}. Captured: share of the clairvoyant's saving. Bound: the most that the cost per "
         "slot lies above the best online policy's in the long run; void where its assumptions failed on this run."
     )
     said = [joined([tag("b", key), f" {remark}"]) for key, row in rows.items() for remark in remarks(row)]

@@ -9,7 +9,7 @@ from lyapgrid.experiments.sweep_result import SweepResult
 from lyapgrid.report.markup import document, picture, table, tag
 from lyapgrid.report.run_page import about
 from lyapgrid.report.sweep_plots import TITLES, sweep_plot
-from lyapgrid.report.wording import sweep_failures, sweep_rows
+from lyapgrid.report.wording import SAVING, sweep_failures, sweep_rows
 
 _MOST_ROWS = 300
 
@@ -17,6 +17,7 @@ _MOST_ROWS = 300
 def sweep_page(sweep: SweepResult) -> str:
     facts, means, seeds = sweep.about, sweep.table, len(sweep.about["seeds"])
     scope = f"{counted(len(sweep.points), 'point')}, {counted(seeds, 'seed')}, {counted(facts['slots'], 'slot')}."
+    scope += f" Saving is {SAVING}."
     if seeds > 1:
         scope += " Bands and \u00b1 are 95% confidence intervals of the mean over the seeds, which all policies share."
     sections: dict[str, Sequence[object]] = {}

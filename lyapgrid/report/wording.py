@@ -6,6 +6,8 @@ from lyapgrid.errors import counted
 
 Json = dict[str, Any]
 
+SAVING = "against no storage, with no credit for energy left at the end"
+
 
 def amount(value: float | None) -> str:
     """A number with the digits that its size calls for, or a dash."""

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from pyomo.environ import SolverFactory
+
 from lyapgrid.errors import InputError, suggest
 from lyapgrid.solvers import active_set, ipopt
 from lyapgrid.solvers.backend import Backend, Options
@@ -42,6 +44,8 @@ class SolverChoice:
         elif solver.startswith("pyomo:"):
             self._instance = find_pyomo_solver(solver.removeprefix("pyomo:"))
         elif solver not in ("auto", *TAKES):
+            if solver in SolverFactory:
+                raise InputError(f"the solver {solver!r} is reached through Pyomo: write 'pyomo:{solver}'")
             raise InputError(f"unknown solver {solver!r}; {suggest(solver, ['auto', *TAKES, 'pyomo:NAME'])}")
         if solver == "ipopt" and not ipopt.is_available():
             raise InputError(f"Ipopt is not installed; {ipopt.HOW_TO_GET}")

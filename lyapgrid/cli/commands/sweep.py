@@ -120,7 +120,7 @@ def _command(args: argparse.Namespace, source: str, seed: int) -> str:
 
 def _show(result: "SweepResult", everything: bool) -> None:
     from lyapgrid.cli.text_table import text_table
-    from lyapgrid.report.wording import sweep_failures, sweep_rows
+    from lyapgrid.report.wording import SAVING, sweep_failures, sweep_rows
 
     table, seeds = result.table, len(result.about["seeds"])
     scope = [counted(len(result.points), "point"), counted(seeds, "seed"), counted(result.about["slots"], "slot")]
@@ -130,6 +130,6 @@ def _show(result: "SweepResult", everything: bool) -> None:
     if len(shown) < len(table):
         print(f"and {len(table) - len(shown):,} more rows")
     interval = " \u00b1: the 95% confidence interval of the mean over the seeds." if seeds > 1 else ""
-    print(f"\nsaving: against no storage.{interval}", flush=True)
+    print(f"\nsaving: {SAVING}.{interval}", flush=True)
     for failure in sweep_failures(result.runs, result.keys):
         print(f"failed: {failure}", file=sys.stderr)
