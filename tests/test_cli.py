@@ -17,8 +17,9 @@ def test_help_imports_nothing_heavy():
 
 
 def test_no_command_lists_the_commands(capsys):
-    with pytest.raises(SystemExit):
+    with pytest.raises(SystemExit) as ended:
         main([])
+    assert ended.value.code == 0
     assert "inspect" in capsys.readouterr().out
 
 
