@@ -1,7 +1,7 @@
 """What passes between simulator and policy in a slot. Each record is one flat array with named parts."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -21,6 +21,24 @@ class Layout:
         for part, members in self.names.items():
             self.slices[part] = slice(self.size, self.size + len(members))
             self.size += len(members)
+            if not hasattr(Record, part):
+                setattr(Record, part, _attribute_for(part))
+
+    def __reduce__(self) -> tuple:
+        """Another process must learn the parts' names too."""
+        return Layout, (self.names,)
+
+
+def _attribute_for(part: str) -> property:
+    """A `__getattr__` would slow down every attribute of a record, and so every slot."""
+
+    def view(record: "Record") -> Array:
+        try:
+            return record.values[..., record.layout.slices[part]]
+        except KeyError:
+            raise AttributeError(f"{type(record).__name__} has no part {part!r}") from None
+
+    return property(view, doc="A part, as a view with one entry per member.")
 
 
 class Record:
@@ -35,17 +53,15 @@ class Record:
     def zeros(cls, layout: Layout) -> Self:
         return cls(layout, np.zeros(layout.size))
 
-    def __getattr__(self, part: str) -> Array:
-        """A part, as a view with one entry per member."""
-        if part in Record.__slots__ or part not in self.layout.slices:
-            raise AttributeError(f"{type(self).__name__} has no part {part!r}")
-        return self.values[..., self.layout.slices[part]]
+    if TYPE_CHECKING:
+
+        def __getattr__(self, part: str) -> Array: ...
 
     def of_slots(self, slots: int | slice) -> Self:
         return type(self)(self.layout, self.values[slots])
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self.layout.names]
+        return [name for name in super().__dir__() if hasattr(self, name)]
 
     def to_dict(self) -> dict[str, dict[str, float]]:
         """One slot as {part: {component: value}}, without the parts that have no component."""

@@ -196,8 +196,11 @@ class DispatchProgram(Program):
         """The solution, and the first slot's dispatch in it."""
         solution = self.solution()
         values = self._first_slot.dot(solution)
-        charge, discharge, tolerance = values[self._charge], values[self._discharge], self.scale.tolerance_mw / 10
-        overlap = max(map(min, charge.tolist(), discharge.tolist()), default=0.0)
+        charge, discharge = values[self._charge], values[self._discharge]
+        if not charge.dot(discharge):  # the usual case, in which one of each pair is exactly 0
+            return solution, values
+        tolerance = self.scale.tolerance_mw / 10
+        overlap = max(map(min, charge.tolist(), discharge.tolist()))
         if tolerance < overlap <= self.scale.tolerance_mw:  # what an interior-point method leaves of a tie
             both = np.maximum(np.minimum(charge, discharge), 0.0)
             charge -= both

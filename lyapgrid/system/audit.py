@@ -51,18 +51,18 @@ class Audit:
 
     def check(self, inputs: Inputs, state: State, dispatch: Dispatch, tolerance_mw: float | None = None) -> Verdict:
         """Judge one slot. `state` is that at its start. Without a tolerance, the system's own applies."""
-        self._decisions[:] = dispatch.values[: self._decisions.size]  # without the prices, which may be NaN
-        self._inputs[:], self._state[:] = inputs.values, state.values
+        self._decisions[...] = dispatch.values[: self._decisions.size]  # without the prices, which may be NaN
+        self._inputs[...], self._state[...] = inputs.values, state.values
         for derived, source, rule in self._derived:
-            derived[:] = rule(source)
+            derived[...] = rule(source)
         for computed, function in self._computed:
-            computed[:] = function(inputs, state, dispatch)
+            computed[...] = function(inputs, state, dispatch)
         self._rows = rows = self._matrix.dot(self._slot)
         violation = rows.item(rows[: self._checks].argmax())  # quicker than max, and NaN wins here too
         passed = violation <= (tolerance_mw or self._tolerance)
         # A level's overshoot is part of the violation; the next slot starts within the limits.
         after = np.minimum(np.maximum(rows[self._checks :], self._floor), self._ceiling)
-        after.flags.writeable = False
+        after.setflags(write=False)
         return Verdict(violation, passed, State(self._state_layout, after))
 
     def worst(self) -> str:

@@ -13,6 +13,8 @@ from lyapgrid.core.records import Dispatch, Inputs, State
 from lyapgrid.core.schema import Array, Number, attribute
 from lyapgrid.core.series import Forecast, SeriesField
 
+_ZERO = np.zeros(())  # NumPy would convert a float in every slot
+
 
 class Load(Component):
     """Fixed demand, shed only at the value of lost load. Negative demand is a fixed injection."""
@@ -75,7 +77,7 @@ class Loads(Piece):
 
 
 def _positive_part(load_mw: Array) -> Array:
-    return np.maximum(load_mw, 0.0)
+    return np.maximum(load_mw, _ZERO)
 
 
 PIECE = Loads

@@ -32,8 +32,7 @@ def check(checks: Checks) -> None:
 
 
 def _overlap_mw(inputs: Inputs, state: State, dispatch: Dispatch) -> Array:
-    values, parts = dispatch.values, dispatch.layout.slices  # in every slot, so without the slower attributes
-    return np.minimum(values[parts["charge_mw"]], values[parts["discharge_mw"]])
+    return np.minimum(dispatch.charge_mw, dispatch.discharge_mw)
 
 
 def costs(system: System, rules: Rules) -> dict[str, SlotFunction]:

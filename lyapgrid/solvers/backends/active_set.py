@@ -1,7 +1,8 @@
 """Reuse of optimal active sets, for small programs that are solved many times.
 
 With the set of binding bounds fixed, the solution is linear in the parameters, and so are the
-conditions for it to be optimal. One product tests every set met so far; HiGHS finds new ones.
+conditions for it to be optimal. The last set is tested first, and then every set met so far in one
+product; HiGHS finds new ones.
 """
 
 from typing import Any
@@ -35,7 +36,8 @@ class ActiveSets(Backend):
 
     def _forget(self) -> None:
         self._sets: list[str] = []  # a letter per bound: held at Lower, Free, held at Upper
-        self._solutions: list[Array] = []
+        self._maps: list[tuple[Array, Array]] = []  # from the parameters to each set's solution and margins
+        self._last = 0
         self._conditions = self._room = np.zeros((0, self._cost.shape[1]))
         self._starts = np.zeros(0, dtype=np.intp)
         self.reused = self._missed = 0
@@ -44,16 +46,21 @@ class ActiveSets(Backend):
         if self._missed > 2 * _MAX_SETS + 4 * self.reused:  # the sets do not recur: stop looking
             return self._highs.solve(parameters)
         if self._sets:
+            solution, conditions = self._maps[self._last]
+            margins = conditions.dot(parameters)
+            if margins.item(margins.argmin()) >= -_TOLERANCE:
+                self.reused += 1
+                return solution.dot(parameters)
             margins = np.minimum.reduceat(self._conditions @ parameters, self._starts)
             best = margins.argmax()
             if margins.item(best) >= -_TOLERANCE:
-                self.reused += 1
-                return self._solutions[best].dot(parameters)
+                self.reused, self._last = self.reused + 1, int(best)
+                return self._maps[best][0].dot(parameters)
         self._missed += 1
         solution = self._highs.solve(parameters)
         sides = self._highs.active_sides() if len(self._sets) < _MAX_SETS else None
         if sides is not None and self._learn(sides, parameters):
-            return self._solutions[-1] @ parameters
+            return self._maps[-1][0] @ parameters
         return solution
 
     def _learn(self, sides: np.ndarray, parameters: Array) -> bool:
@@ -74,8 +81,9 @@ class ActiveSets(Backend):
         return True
 
     def _keep(self, sides: np.ndarray, solution: Array, conditions: Array) -> None:
+        self._last = len(self._sets)
         self._sets.append("".join("LFU"[side + 1] for side in sides.tolist()))
-        self._solutions.append(solution)
+        self._maps.append((solution, conditions))
         start, stop = len(self._conditions), len(self._conditions) + len(conditions)
         if stop > len(self._room):
             self._room = np.zeros((2 * stop, conditions.shape[1]), order="F")
@@ -109,6 +117,7 @@ class ActiveSets(Backend):
     def memory(self) -> dict[str, Any]:
         return {
             "sets": list(self._sets),
+            "last": self._last,
             "reused": self.reused,
             "missed": self._missed,
             "highs": self._highs.memory(),
@@ -122,4 +131,5 @@ class ActiveSets(Backend):
                 sides = np.array(["LFU".index(letter) - 1 for letter in letters], dtype=np.int8)
                 self._keep(sides, *self._region(sides)[:2])
         self.reused, self._missed = memory["reused"], memory["missed"]
+        self._last = memory.get("last", 0)  # older checkpoints have none
         self._highs.recall(memory["highs"], parameters)
