@@ -52,7 +52,7 @@ class Observation:
     prices, and `state` holds the storage levels at the slot's start.
     """
 
-    __slots__ = ("_announced", "_calendar", "_history", "inputs", "schedule", "slot", "state", "time")
+    __slots__ = ("_announced", "_calendar", "_history", "_slots_left", "inputs", "schedule", "slot", "state", "time")
 
     def __init__(
         self,
@@ -72,7 +72,9 @@ class Observation:
     @property
     def slots_left(self) -> int | None:
         """How many slots of the study follow this one; None at a time beyond the study's end."""
-        return None if self._calendar is None else self._calendar.slots_left(self.time)
+        if not hasattr(self, "_slots_left"):
+            self._slots_left = None if self._calendar is None else self._calendar.slots_left(self.time)
+        return self._slots_left
 
     @property
     def slot_of_day(self) -> int:
@@ -102,5 +104,5 @@ class Observation:
         return self._read_only(np.where(missing, self._history.forecast(slots), values) if missing.any() else values)
 
     def _read_only(self, values: Array) -> Inputs:
-        values.flags.writeable = False
+        values.setflags(write=False)
         return Inputs(self.inputs.layout, values)

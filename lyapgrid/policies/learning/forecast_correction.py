@@ -16,6 +16,7 @@ class ForecastCorrection:
 
     def __init__(self, system: System, slots: int) -> None:
         self._layout, self._day = system.input_layout, system.slots_per_day
+        self._day_before = 1 - self._day + np.arange(slots) % (self._day - 1 or 1)  # each coming slot's, in the past
         size = self._layout.size
         self._expected = np.zeros((0, size))  # one row, from the second slot on
         self._errors = np.zeros((slots, size))  # the latest first
@@ -26,19 +27,20 @@ class ForecastCorrection:
         """Within the range of the values seen and forecast, so that a power or a penalty keeps its sign."""
         now, raw = observation.inputs.values, forecast.values
         error, products = self._error(now), self._products
-        lasting = np.divide(products[1:], products[0], out=np.zeros_like(raw), where=products[0] > 0)
-        change = np.minimum.accumulate(np.clip(lasting, 0, 1), axis=0) * error
-        if change[raw == 0].any():  # the night stays dark, however sunny the evening was
+        lasting = np.divide(products[1:], products[0], out=np.zeros(raw.shape), where=products[0] > 0)
+        change = np.minimum.accumulate(lasting.clip(0.0, 1.0), axis=0) * error
+        if change[dark := raw == 0].any():  # the night stays dark, however sunny the evening was
             past = observation.past.values
             if len(past) >= self._day:
-                change[(raw == 0) & (past[1 - self._day + np.arange(len(raw)) % (self._day - 1 or 1)] == 0)] = 0.0
-        known = np.vstack([self._extremes, now, raw])
-        return Inputs(self._layout, np.clip(raw + change, known.min(axis=0), known.max(axis=0)))
+                change[dark & (past[self._day_before] == 0)] = 0.0
+        known = np.concatenate([self._extremes, now[None], raw])
+        return Inputs(self._layout, (raw + change).clip(known.min(axis=0), known.max(axis=0)))
 
     def record(self, observation: Observation, forecast: Inputs) -> None:
         """`forecast` is this slot's, uncorrected."""
         now = observation.inputs.values
-        errors, seen = np.vstack([self._error(now), self._errors]), np.vstack([self._extremes, now])
+        errors = np.concatenate([self._error(now)[None], self._errors])
+        seen = np.concatenate([self._extremes, now[None]])
         self._products += errors[0] * errors
         self._errors, self._expected = errors[:-1], forecast.values[:1]
         self._extremes = np.array([seen.min(axis=0), seen.max(axis=0)])

@@ -19,8 +19,16 @@ _IMPATIENCE = 1e-3
 def added(slopes: Array, others: Array) -> Array:
     """The sum of two values that have different numbers of bands, on those of the finer."""
     coarse, fine = sorted((slopes, others), key=lambda values: values.shape[1])
-    centres, fine_centres = ((np.arange(values.shape[1]) + 0.5) / values.shape[1] for values in (coarse, fine))
-    return fine + [np.interp(fine_centres, centres, row) for row in coarse]
+    centres = (np.arange(fine.shape[1]) + 0.5) / fine.shape[1]
+    return fine + _slopes_at(centres, coarse)
+
+
+def _slopes_at(shares: Array, slopes: Array) -> Array:
+    """Each storage's slopes at these shares of its span: linear between the bands' centres, and flat beyond."""
+    places = np.arange(slopes.size, dtype=float)  # the storages' bands end to end, so that one call serves all
+    bands = slopes.shape[1]
+    within = np.minimum(np.maximum(shares * bands - 0.5, 0.0), bands - 1.0)
+    return np.interp(places[::bands, None] + within, places, slopes.ravel())
 
 
 class LevelValue:
@@ -52,12 +60,10 @@ class LevelValue:
 
     def write(self, program: Program, storage_mwh: Array, slopes: Array, weight: float = 1.0) -> None:
         """`slopes` is storages by equal bands of the level, in money per MWh, and must not rise."""
-        fleet, kept, bands = self._fleet, self._kept * storage_mwh, slopes.shape[1]
+        fleet, kept = self._fleet, self._kept * storage_mwh
         floor = np.maximum(kept - self._most_out, fleet.min_mwh)
         reach = np.maximum(np.minimum(kept + self._most_in, fleet.capacity_mwh) - floor, 0.0)
         shares = ((floor - fleet.min_mwh)[:, None] + reach[:, None] * _MIDDLES) / self._span
-        centres = np.arange(bands)
-        values = [np.interp(at, centres, row) for at, row in zip(shares * bands - 0.5, slopes, strict=True)]
-        limited = np.minimum(np.maximum(values, -self._limit), self._limit)
+        limited = np.minimum(np.maximum(_slopes_at(shares, slopes), -self._limit), self._limit)
         program[f"{self._block}.floor_mwh"], program[f"{self._block}.piece_mwh"] = floor, reach / _PIECES
         program[f"{self._block}.price"] = limited * (weight * (1 - _IMPATIENCE))

@@ -6,6 +6,7 @@ Values are kept as slopes, in money per MWh, on equal bands of the level.
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -60,24 +61,41 @@ class Recursion:
         """The slopes at a slot's start, from those at its end and its prices. Axes: storage, sample, band or step."""
         gains = self._gains @ np.concatenate([slopes, prices], axis=2).swapaxes(1, 2)  # samples last, for speed
         best = gains.reshape(len(gains), _ACTIONS, self.bands + 1, -1).max(axis=1)
-        return np.ascontiguousarray(np.diff(best, axis=1).swapaxes(1, 2))
+        return np.ascontiguousarray((best[:, 1:] - best[:, :-1]).swapaxes(1, 2))
+
+
+class _Samples(NamedTuple):
+    """The past slots at one time of day, as every sweep needs them."""
+
+    shares: Array  # of their weight
+    usual: Array  # their mean conditions
+    projection: Array  # from their slopes, less the mean, to the effects of the conditions
+    next_conditions: Array
+    next_prices: Array
+    next_net_load_mw: Array
 
 
 class _Regression:
     """The slopes at one time of day as a linear function of the conditions, within the range of those seen."""
 
-    def __init__(self, conditions: Array, slopes: Array, weights: Array, doubt: float) -> None:
-        shares = weights / weights.sum()
-        self.usual, self.mean = (shares @ conditions)[:, None], (shares @ slopes)[:, None]
+    def __init__(self, samples: _Samples, slopes: Array) -> None:
+        self._usual, self._mean = samples.usual, (samples.shares @ slopes)[:, None]
         self._low, self._high = slopes.min(axis=1, keepdims=True), slopes.max(axis=1, keepdims=True)
-        centred = conditions - self.usual
-        weighted = (centred * weights[:, None]).swapaxes(1, 2)
-        ridge = doubt * (shares @ centred**2 + 1e-4)[:, None] * np.eye(centred.shape[2])
-        self._effects = np.linalg.solve(weighted @ centred + ridge, weighted @ (slopes - self.mean))
+        self._effects = samples.projection @ (slopes - self._mean)
 
     def at(self, conditions: Array) -> Array:
-        slopes = np.minimum(np.maximum(self.mean + (conditions - self.usual) @ self._effects, self._low), self._high)
-        return np.sort(slopes, axis=2)[..., ::-1]  # a concave value, which the dispatch needs
+        slopes = self._mean + (conditions - self._usual) @ self._effects
+        return _falling(np.minimum(np.maximum(slopes, self._low), self._high))
+
+    @cached_property
+    def in_usual_conditions(self) -> Array:
+        return self.at(self._usual)[:, 0]
+
+
+def _falling(slopes: Array) -> Array:
+    """A concave value, which the dispatch needs. Sorts in place."""
+    slopes.sort(axis=2)
+    return slopes[..., ::-1]
 
 
 class ValueFit:
@@ -98,28 +116,39 @@ class ValueFit:
         self._recursion, self._half_life_slots, self._net_load_mw = recursion, half_life_slots, past.net_load_mw
 
         count, period = len(past.prices), slots_per_day if by_day else 1
-        self._samples = _samples_by_time(past.slot_of_day[: max(count - 1, 1)] % period, period)
+        by_time = _slots_by_time(past.slot_of_day[: max(count - 1, 1)] % period, period)
+        doubt = _RIDGE / max(period, 24)  # its effect adds up from slot to slot
+        self._samples = [self._samples_of(slots, doubt) for slots in by_time]
         sweeps = min(max(math.ceil(2 * recursion.slots_to_cross / period), _FEWEST_SWEEPS), _MOST_SWEEPS)
         self._period, self._reach = period, sweeps * period if by_day else count
         self._endings: dict[int, list[_Regression]] = {}
         usual = np.median(self._prices[:, :, STEPS // 2 - 1], axis=1)  # what energy sells for, far ahead
         self._by_time = self._counted_back(usual[:, None], last_time=0)[::-1][:period]
 
+    def _samples_of(self, slots: np.ndarray, doubt: float) -> _Samples:
+        weights = 0.5 ** ((slots[-1] - slots) / self._half_life_slots)
+        shares, conditions = weights / weights.sum(), self._conditions[:, slots]
+        usual = (shares @ conditions)[:, None]
+        centred = conditions - usual
+        weighted = (centred * weights[:, None]).swapaxes(1, 2)
+        ridge = doubt * (shares @ centred**2 + 1e-4)[:, None] * np.eye(centred.shape[2])
+        projection = np.linalg.inv(weighted @ centred + ridge) @ weighted
+        following = np.minimum(slots + 1, len(self._net_load_mw) - 1)
+        after = self._conditions[:, following], self._prices[:, following], self._net_load_mw[following]
+        return _Samples(shares, usual, projection, *after)
+
     def _counted_back(self, last_slopes: Array, last_time: int) -> list[_Regression]:
         """The value at the end of a last slot at that time of day, and of each slot before it, the latest first."""
-        storages, count, _ = self._prices.shape
-        doubt = _RIDGE / max(self._period, 24)  # its effect adds up from slot to slot
         values: list[_Regression] = []
         for slots_left in range(self._reach + 1):
             now = self._samples[(last_time - slots_left) % self._period]
-            following = np.minimum(now + 1, count - 1)
             if values:
-                later = values[-1].at(self._conditions[:, following])
-                slopes = self._recursion.before(later, self._prices[:, following], self._net_load_mw[following])
+                later = values[-1].at(now.next_conditions)
+                slopes = self._recursion.before(later, now.next_prices, now.next_net_load_mw)
             else:
-                slopes = np.broadcast_to(last_slopes[:, None], (storages, len(now), self._recursion.bands))
-            weights = 0.5 ** ((now.max() - now) / self._half_life_slots)
-            values.append(_Regression(self._conditions[:, now], slopes, weights, doubt))
+                shape = len(last_slopes), now.shares.size, self._recursion.bands
+                slopes = np.broadcast_to(last_slopes[:, None], shape)
+            values.append(_Regression(now, slopes))
         return values
 
     def _regression(self, slot_of_day: int, slots_left: int | None) -> _Regression:
@@ -143,13 +172,12 @@ class ValueFit:
 
     def usual_slopes(self, slot_of_day: int, slots_left: int | None = None) -> Array:
         """Storages by bands, in the usual conditions of that time of day."""
-        regression = self._regression(slot_of_day, slots_left)
-        return regression.at(regression.usual)[:, 0]
+        return self._regression(slot_of_day, slots_left).in_usual_conditions
 
 
 def _conditions(past: Past, recent: int) -> Array:
     """Storages by slots by three: the storage's price, its mean with the `recent` slots before, and the net load."""
-    prices = past.prices.mean(axis=2).T
+    prices = past.prices.sum(axis=2).T / STEPS
     sums = prices.cumsum(axis=1)
     sums[:, recent + 1 :] -= sums[:, : -recent - 1].copy()
     conditions = np.empty((*prices.shape, 3))
@@ -158,7 +186,7 @@ def _conditions(past: Past, recent: int) -> Array:
     return conditions
 
 
-def _samples_by_time(times: np.ndarray, period: int) -> list[np.ndarray]:
+def _slots_by_time(times: np.ndarray, period: int) -> list[np.ndarray]:
     """For each time of day, the slots at that time, or at the next time that has any."""
     order = np.argsort(times, kind="stable")
     seen, starts = np.unique(times[order], return_index=True)
