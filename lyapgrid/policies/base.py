@@ -1,8 +1,9 @@
 """What a policy is, and what it reports."""
 
 import copy
-from collections.abc import Callable
-from contextlib import suppress
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, ClassVar, Self, TypeVar
@@ -155,8 +156,21 @@ def started(policy: AnyPolicy, system: System, engine: Engine) -> AnyPolicy:
     running = copy.deepcopy(policy, {id(policy._hooks): policy._hooks})
     running.system, running._engine = system, engine
     running.prepare(system)
-    running._build()
+    with _collector_paused():
+        running._build()
     return running
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A new model is very many objects, and none is garbage. Pyomo's PauseGC fails when threads overlap."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def day_ahead_of(running: Policy) -> DayAhead | None:

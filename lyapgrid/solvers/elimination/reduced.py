@@ -10,10 +10,11 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from lyapgrid.core.errors import SolveError
 from lyapgrid.solvers.backends.base import INFEASIBLE, Backend, Options
-from lyapgrid.solvers.compile.problem import Problem
+from lyapgrid.solvers.compile.problem import Problem, varying_rows
 from lyapgrid.solvers.elimination.flows import Elimination, Flows
 from lyapgrid.solvers.elimination.interior import Interior
 from lyapgrid.solvers.elimination.part import Basis, Numbers, Parts, PartSolver
@@ -76,6 +77,9 @@ class Reduced(Backend):
         self._parts = Parts(problem, self._elimination)
         self._limits, self._injections = self._parts.limits, self._parts.injections
         self._required = ~self._limits & ~self._injections
+        weights = sparse.vstack([problem.cost, problem.lower, problem.upper], format="csr")
+        self._constants, self._varying = weights[:, [0]].toarray().ravel(), np.flatnonzero(varying_rows(weights))
+        self._variation = weights[self._varying]
         self.retention = Retention()
         self.start: Start | None = None
         self._solver = self._new_solver()
@@ -85,8 +89,7 @@ class Reduced(Backend):
         return Interior(self._problem.hessian) if self._problem.hessian.nnz else Simplex(self._highs_options)
 
     def solve(self, parameters: Array) -> Array:
-        problem = self._problem
-        data = _Data(problem.cost @ parameters, problem.lower @ parameters, problem.upper @ parameters)
+        data = self._data_at(parameters)
         start = self.start or self.cold_start(data.cost)
         rest = np.where(start.high, data.upper, data.lower)
         movable = self._injections & (data.lower < data.upper)
@@ -106,6 +109,11 @@ class Reduced(Backend):
             chosen |= joining
         self.start = self._next_start(start, point)
         return np.concatenate([point.values[: self._count], point.multipliers[self._count :]])
+
+    def _data_at(self, parameters: Array) -> _Data:
+        numbers, upper_start = self._constants.copy(), self._count + self._limits.size
+        numbers[self._varying] = self._variation @ parameters
+        return _Data(numbers[: self._count], numbers[self._count : upper_start], numbers[upper_start:])
 
     def cold_start(self, cost: Array) -> Start:
         """No limit binds, and only the last resorts rest."""
