@@ -1,6 +1,6 @@
 """Slots on the study's clock, whose days may have 23 or 25 hours."""
 
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -26,7 +26,9 @@ class Calendar(NamedTuple):
 
     def slots_left(self, time: datetime) -> int | None:
         """How many come after the one that starts at this time; None beyond the study."""
-        nanoseconds = self.end.value - pd.Timestamp(self._on_its_clock(time)).value  # far quicker than a Timedelta
+        time = self._on_its_clock(time)
+        instant = time if time.tzinfo else time.replace(tzinfo=UTC)  # as pandas counts a time without a zone
+        nanoseconds = self.end.value - 1e9 * instant.timestamp()  # far quicker than a Timedelta
         after = round(nanoseconds / self.step.value) - 1
         return after if after >= 0 else None
 

@@ -51,6 +51,13 @@ class Row(NamedTuple):
     weights: Array
 
 
+class _Map:
+    """A matrix and its transpose, which share their numbers. SciPy is slow to transpose for each product."""
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        self.matrix, self.transposed = matrix, matrix.T
+
+
 class NotEliminable(Exception):
     """The laws do not fix the flows, or the flows have a cost."""
 
@@ -62,22 +69,23 @@ class Elimination:
         _check(problem, flows)
         self._count = count = problem.variables
         matrix = sparse.csr_array(problem.matrix)
-        self._transposed = sparse.csr_array(matrix.T)
         self.flows, self.laws = flows.variables.ravel(), flows.laws.ravel()
-        self._law_rows = self.laws - count
+        law_rows = self.laws - count
 
         on_flows = matrix[:, self.flows]
-        block = _one_block(on_flows[self._law_rows], len(flows.laws)) if self.flows.size else sparse.eye_array(1)
+        block = _one_block(on_flows[law_rows], len(flows.laws)) if self.flows.size else sparse.eye_array(1)
         self._inverse, self._per_slot = _Inverse(block), block.shape[0]
         is_law = np.zeros(problem.constraints, dtype=bool)
-        is_law[self._law_rows] = True
+        is_law[law_rows] = True
         self._on_flows = _only(on_flows, rows=~is_law)
-        self._flows_in = sparse.csr_array(self._on_flows.T)
+        self._not_laws = count + np.flatnonzero(~is_law)
+        self._in_not_laws = _Map(matrix[self._not_laws - count])
 
         is_flow = np.zeros(count, dtype=bool)
         is_flow[self.flows] = True
-        self._on_others = sparse.csr_array(_only(self._transposed, rows=~is_flow).T)
-        self._law_terms = _terms_by_slot(self._on_others[self._law_rows], self._per_slot)
+        self._on_others = sparse.csr_array(_only(sparse.csr_array(problem.matrix.T), rows=~is_flow).T)
+        self._in_laws = _Map(self._on_others[law_rows])
+        self._law_terms = _terms_by_slot(self._in_laws.matrix, self._per_slot)
         self._flow_rows: dict[tuple[int, int], Row] = {}  # by the identity of the terms, and the place in the slot
         self._repeated_rows: dict[tuple, Row] = {}  # their columns count from the slot's first
         self._place = np.full(count, -1)
@@ -87,10 +95,10 @@ class Elimination:
 
     def activities(self, x: Array, law_sides: Array) -> Array:
         """The value of every member but the laws, for variables x whose flows are ignored."""
-        rows = self._on_others @ x
-        flows = self._by_slot(self._inverse.times, law_sides - rows[self._law_rows])
-        values = np.concatenate([x, rows + self._on_flows @ flows])
-        values[self.flows] = flows
+        values = np.zeros(self.has_flows.size)
+        values[: self._count] = x
+        values[self.flows] = self._by_slot(self._inverse.times, law_sides - self._in_laws.matrix @ x)
+        values[self._not_laws] = self._in_not_laws.matrix @ values[: self._count]
         return values
 
     def multipliers(self, duals: Array, gradient: Array) -> Array:
@@ -98,10 +106,12 @@ class Elimination:
 
         The laws get the duals that leave a flow no reduced cost but that of its limit.
         """
-        rows = duals[self._count :].copy()
-        pull = duals[self.flows] + self._flows_in @ rows
-        rows[self._law_rows] = self._by_slot(self._inverse.transposed_times, -pull)
-        return np.concatenate([gradient - self._transposed @ rows, rows])
+        of_limits = duals[self.flows]
+        left = gradient - self._in_not_laws.transposed @ duals[self._not_laws]
+        of_laws = self._by_slot(self._inverse.transposed_times, left[self.flows] - of_limits)
+        multipliers = np.concatenate([left - self._in_laws.transposed @ of_laws, duals[self._count :]])
+        multipliers[self.flows], multipliers[self.laws] = of_limits, of_laws
+        return multipliers
 
     def rows_without_flows(self, members: np.ndarray) -> sparse.csr_array:
         """Constraints that hold no flow, as they are."""
@@ -146,7 +156,7 @@ class Elimination:
         return Row(columns[row.columns], row.weights)
 
     def _by_slot(self, apply: Callable[[Array], Array], sides: Array) -> Array:
-        return apply(sides.reshape(-1, self._per_slot).T).T.ravel()
+        return apply(sides.reshape(-1, self._per_slot)).ravel()
 
 
 def _check(problem: Problem, flows: Flows) -> None:
@@ -159,7 +169,7 @@ def _check(problem: Problem, flows: Flows) -> None:
 
 
 class _Inverse:
-    """Applies the inverse of B, or of its transpose, to one vector or to several columns."""
+    """Applies the inverse of B, or of its transpose, to one vector or to each of several rows."""
 
     def __init__(self, block: sparse.csr_array) -> None:
         try:
@@ -173,10 +183,10 @@ class _Inverse:
         self._dense = self._factors.solve(np.eye(pivots.size)) if pivots.size <= _DENSE else None
 
     def times(self, sides: Array) -> Array:
-        return self._factors.solve(sides, "T") if self._dense is None else self._dense.T @ sides
+        return self._factors.solve(sides.T, "T").T if self._dense is None else sides @ self._dense
 
     def transposed_times(self, sides: Array) -> Array:
-        return self._factors.solve(sides) if self._dense is None else self._dense @ sides
+        return self._factors.solve(sides.T).T if self._dense is None else sides @ self._dense.T
 
 
 def _one_block(laws: sparse.csr_array, slots: int) -> sparse.csr_array:

@@ -1,5 +1,6 @@
 """The part of a program that a solver is given: some of its variables and rows, without the flows."""
 
+from itertools import accumulate
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -49,6 +50,22 @@ class PartSolver(Protocol):
         """
 
 
+class _Rows(NamedTuple):
+    """Members, and their weights on all variables but the flows, in compressed rows."""
+
+    members: np.ndarray
+    starts: np.ndarray
+    columns: np.ndarray
+    weights: Array
+
+    def followed_by(self, members: np.ndarray, rows: list[Row]) -> "_Rows":
+        columns = [self.columns] + [row.columns for row in rows]
+        weights = [self.weights] + [row.weights for row in rows]
+        ends = list(accumulate(map(len, columns)))
+        starts = np.concatenate([self.starts[:-1], ends])
+        return _Rows(np.concatenate([self.members, members]), starts, np.concatenate(columns), np.concatenate(weights))
+
+
 class Parts:
     """Cuts parts out of a problem. Two kinds of member may be left out, and each has a mask.
 
@@ -64,11 +81,13 @@ class Parts:
 
         is_plain = ~has_flows & ~is_variable
         is_plain[elimination.laws] = False
-        self._plain = np.flatnonzero(is_plain)
-        self._plain_matrix = elimination.rows_without_flows(self._plain)
+        plain, balances = np.flatnonzero(is_plain), np.flatnonzero(has_flows & ~self.limits)
+        matrix = elimination.rows_without_flows(plain)
+        without_flows = _Rows(plain, matrix.indptr, matrix.indices, matrix.data)
+        self._in_every_part = without_flows.followed_by(balances, [*map(elimination.in_injections, balances.tolist())])
 
         self.injections = self.is_column.copy()
-        self.injections[self._plain_matrix.indices] = False
+        self.injections[matrix.indices] = False
         self.injections[np.concatenate(sparse.triu(problem.hessian, 1).nonzero())] = False
 
         self._rows: dict[int, Row] = {}
@@ -81,19 +100,15 @@ class Parts:
         return self._last[1]
 
     def _cut(self, chosen: np.ndarray) -> Part:
-        plain, members = self._plain_matrix, np.flatnonzero(chosen & self._elimination.has_flows)
-        reduced = self._in_injections(members.tolist())
-        indices = np.concatenate([plain.indices, *(row.columns for row in reduced)])
-        weights = np.concatenate([plain.data, *(row.weights for row in reduced)])
-        ends = plain.nnz + np.cumsum([row.columns.size for row in reduced], dtype=int)
+        limits = (chosen & self.limits).nonzero()[0]
+        rows = self._in_every_part.followed_by(limits, self._in_injections(limits.tolist()))
 
         is_column = chosen & self.is_column
-        columns, entries = np.flatnonzero(is_column), np.flatnonzero(is_column[indices])
-        place = np.zeros(chosen.size, dtype=np.int32)
+        columns, entries = is_column.nonzero()[0], is_column.take(rows.columns).nonzero()[0]
+        place = np.empty(chosen.size, dtype=np.int32)
         place[columns] = np.arange(columns.size)
-        starts = np.searchsorted(entries, np.concatenate([plain.indptr, ends])).astype(np.int32)
-        rows = np.concatenate([self._plain, members])
-        return Part(columns, rows, starts, place[indices[entries]], weights[entries])
+        starts = entries.searchsorted(rows.starts).astype(np.int32)
+        return Part(columns, rows.members, starts, place.take(rows.columns[entries]), rows.weights[entries])
 
     def _in_injections(self, members: list[int]) -> list[Row]:
         known = self._rows
