@@ -6,6 +6,8 @@ import numpy as np
 
 from lyapgrid.system import Array, Inputs, Observation, System
 
+_TINY = np.finfo(float).tiny
+
 
 class ForecastCorrection:
     """Adds rho(k) e to the forecast for k slots ahead, for each series on its own.
@@ -26,15 +28,14 @@ class ForecastCorrection:
     def corrected(self, observation: Observation, forecast: Inputs) -> Inputs:
         """Within the range of the values seen and forecast, so that a power or a penalty keeps its sign."""
         now, raw = observation.inputs.values, forecast.values
-        error, products = self._error(now), self._products
-        lasting = np.divide(products[1:], products[0], out=np.zeros(raw.shape), where=products[0] > 0)
-        change = np.minimum.accumulate(lasting.clip(0.0, 1.0), axis=0) * error
+        falling = np.maximum(np.minimum.accumulate(self._products), 0.0)  # so that rho falls from 1, and not below 0
+        change = falling[1:] / np.maximum(falling[0], _TINY) * self._error(now)
         if change[dark := raw == 0].any():  # the night stays dark, however sunny the evening was
             past = observation.past.values
             if len(past) >= self._day:
                 change[dark & (past[self._day_before] == 0)] = 0.0
         known = np.concatenate([self._extremes, now[None], raw])
-        return Inputs(self._layout, (raw + change).clip(known.min(axis=0), known.max(axis=0)))
+        return Inputs(self._layout, np.minimum(np.maximum(raw + change, known.min(axis=0)), known.max(axis=0)))
 
     def record(self, observation: Observation, forecast: Inputs) -> None:
         """`forecast` is this slot's, uncorrected."""
@@ -46,7 +47,7 @@ class ForecastCorrection:
         self._extremes = np.array([seen.min(axis=0), seen.max(axis=0)])
 
     def _error(self, now: Array) -> Array:
-        return (now - self._expected).sum(axis=0)
+        return now - self._expected[0] if len(self._expected) else np.zeros(now.size)
 
     def get_state(self) -> dict[str, Any]:
         return {name: getattr(self, f"_{name}").tolist() for name in ("expected", "errors", "products", "extremes")}

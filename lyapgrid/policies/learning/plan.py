@@ -37,6 +37,7 @@ class Plan:
     ) -> None:
         self._system, self.slots, self._corrects = system, slots, corrects
         self._read = np.full(system.input_layout.size, True) if reads_forecasts else _certain_inputs(system)
+        self._reads_all = self._read.all()
         self._has_storage = bool(system.fleet.usable.any())
         uncertain = _uncertain_inputs(system, reads_forecasts)
         self.foresees_load = not (uncertain & (system.net_load_weights != 0)).any()
@@ -65,7 +66,9 @@ class Plan:
             expected.peak_mw_resets[:] = 0.0
         left = observation.slots_left
         left = self.slots if left is None else left
-        self._ignore_slots_after(left, expected)
+        self._limits_mw: Array | None = None
+        if left < self.slots:
+            self._ignore_slots_after(left, expected)
         if self._has_storage:
             weight = 0.0 if left < self.slots else self._weight(self.slots)
             self._end_value.write(self.program, observation.state.storage_mwh, slopes, weight)
@@ -74,7 +77,7 @@ class Plan:
 
     def _forecast_in(self, observation: Observation) -> Inputs:
         forecast = observation.forecast(self.slots - 1)
-        if self._read.all():
+        if self._reads_all:
             return forecast
         return Inputs(forecast.layout, np.where(self._read, forecast.values, observation.usual(self.slots - 1).values))
 
@@ -94,7 +97,8 @@ class Plan:
         except SolveError:
             dispatch = None
         finally:
-            self.program["discharge_limit_mw"] = self._limits_mw
+            if self._limits_mw is not None:
+                self.program["discharge_limit_mw"] = self._limits_mw
         self._found = dispatch is not None
         return dispatch
 

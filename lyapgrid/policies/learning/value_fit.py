@@ -179,10 +179,11 @@ def _conditions(past: Past, recent: int) -> Array:
     """Storages by slots by three: the storage's price, its mean with the `recent` slots before, and the net load."""
     prices = past.prices.sum(axis=2).T / STEPS
     sums = prices.cumsum(axis=1)
-    sums[:, recent + 1 :] -= sums[:, : -recent - 1].copy()
+    if prices.shape[1] > recent + 1:
+        sums[:, recent + 1 :] -= sums[:, : -recent - 1].copy()
     conditions = np.empty((*prices.shape, 3))
     conditions[..., 0], conditions[..., 2] = prices, past.net_load_mw
-    conditions[..., 1] = sums / np.minimum(np.arange(prices.shape[1]) + 1, recent + 1)
+    conditions[..., 1] = sums / np.minimum(np.arange(1, prices.shape[1] + 1), recent + 1)
     return conditions
 
 

@@ -163,11 +163,11 @@ class Reduced(Backend):
         raise error
 
     def _next_start(self, start: Start, point: _Point) -> Start:
-        keep, stay = self.retention, np.maximum(start.stay - 1, 0)
-        stay[self._injections & (np.abs(point.multipliers) < keep.price_gap)] = keep.injection_solves
+        keep, stay, pressure = self.retention, start.stay - (start.stay > 0), np.abs(point.multipliers)
+        stay[self._injections & (pressure < keep.price_gap)] = keep.injection_solves
         slack = -point.excess - _VIOLATED
         stay[self._limits & (slack < keep.slack_share * np.abs(point.values))] = keep.limit_solves
-        pressed = self._injections & (np.abs(point.multipliers) > _ATTRACTIVE)
+        pressed = self._injections & (pressure > _ATTRACTIVE)
         return Start(stay, np.where(pressed, point.multipliers < 0, start.high), start.basic)
 
     def memory(self) -> dict[str, list[int]] | None:

@@ -8,9 +8,11 @@ from lyapgrid.solvers.compile.compiler import CompiledModel
 from lyapgrid.solvers.dispatch import DispatchProgram
 from lyapgrid.solvers.elimination.reduced import Reduced, Retention
 
-_PRICE_CHANGE = 1.5  # in compiled units, in which the typical price is about 30
-_FLOW_CHANGES = 0.3, 0.1  # shares: in a slot that changes much, and in the others
-_LIMIT_SOLVES = 12
+# In a slot that changes much, and in the others.
+_PRICE_CHANGES = 8.0, 1.5  # in compiled units, in which the typical price is about 30
+_FLOW_CHANGES = 0.3, 0.1  # shares
+
+_LIMIT_SOLVES = 8
 
 
 class RollingProgram(DispatchProgram):
@@ -40,7 +42,7 @@ class RollingProgram(DispatchProgram):
         changing[last] = changing[later[later[last]]] = True
         usual = Retention()
         if not self.problem.hessian.nnz:  # an interior-point method is slow to find that it lacks an injection
-            usual = Retention(np.where(changing, usual.price_gap, _PRICE_CHANGE), injection_solves=1)
+            usual = Retention(np.where(changing, *_PRICE_CHANGES), injection_solves=1)
         return usual._replace(slack_share=np.where(changing, *_FLOW_CHANGES), limit_solves=_LIMIT_SOLVES)
 
 
