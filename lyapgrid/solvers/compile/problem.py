@@ -93,6 +93,22 @@ class Problem:
         rows[counting & (largest >= 1)] = 1.0
         return columns, rows
 
+    def numbers_at(self, parameters: Array) -> tuple[Array, Array, Array]:
+        """The costs, the lower bounds and the upper bounds."""
+        if parameters.size == 1:  # solved only once, so not worth a copy
+            return self.cost @ parameters, self.lower @ parameters, self.upper @ parameters
+        constants, rows, weights = self._constant_and_varying
+        numbers, upper_start = constants.copy(), self.cost.shape[0] + self.lower.shape[0]
+        numbers[rows] = weights @ parameters
+        return numbers[: self.variables], numbers[self.variables : upper_start], numbers[upper_start:]
+
+    @cached_property
+    def _constant_and_varying(self) -> tuple[Array, np.ndarray, sparse.csr_array]:
+        """The costs and bounds end to end: their constant terms, the rows that vary, and those rows' weights."""
+        weights = sparse.vstack([self.cost, self.lower, self.upper], format="csr")
+        rows = np.flatnonzero(varying_rows(weights))
+        return weights[:, [0]].toarray().ravel(), rows, weights[rows]
+
     def without_traces(self, x: Array, parameters: Array) -> Array:
         """Put on its bound what an interior-point method leaves just off it: lost load makes even a trace costly."""
         for side in (self.lower, self.upper):

@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
+from lyapgrid.core.matrices import repeated
 from lyapgrid.solvers.compile.compiler import CompiledModel
 from lyapgrid.solvers.compile.problem import Problem
 from lyapgrid.system import Array
@@ -68,22 +69,21 @@ class Elimination:
     def __init__(self, problem: Problem, flows: Flows) -> None:
         _check(problem, flows)
         self._count = count = problem.variables
-        matrix = sparse.csr_array(problem.matrix)
         self.flows, self.laws = flows.variables.ravel(), flows.laws.ravel()
         law_rows = self.laws - count
 
-        on_flows = matrix[:, self.flows]
+        on_flows = sparse.csr_array(problem.matrix[:, self.flows])
         block = _one_block(on_flows[law_rows], len(flows.laws)) if self.flows.size else sparse.eye_array(1)
         self._inverse, self._per_slot = _Inverse(block), block.shape[0]
         is_law = np.zeros(problem.constraints, dtype=bool)
         is_law[law_rows] = True
         self._on_flows = _only(on_flows, rows=~is_law)
         self._not_laws = count + np.flatnonzero(~is_law)
-        self._in_not_laws = _Map(matrix[self._not_laws - count])
+        self._in_not_laws = _Map(sparse.csr_array(problem.matrix[self._not_laws - count]))
 
         is_flow = np.zeros(count, dtype=bool)
         is_flow[self.flows] = True
-        self._on_others = sparse.csr_array(_only(sparse.csr_array(problem.matrix.T), rows=~is_flow).T)
+        self._on_others = sparse.csr_array(_only(problem.matrix.T, rows=~is_flow).T)
         self._in_laws = _Map(self._on_others[law_rows])
         self._law_terms = _terms_by_slot(self._in_laws.matrix, self._per_slot)
         self._flow_rows: dict[tuple[int, int], Row] = {}  # by the identity of the terms, and the place in the slot
@@ -193,7 +193,7 @@ def _one_block(laws: sparse.csr_array, slots: int) -> sparse.csr_array:
     """The block of B that every slot repeats, or else all of B."""
     size = laws.shape[0] // slots
     block = laws[:size, :size]
-    return laws if (laws != sparse.kron(sparse.eye_array(slots), block, "csr")).nnz else block
+    return laws if (laws != repeated(block, slots)).nnz else block
 
 
 def _only(matrix: sparse.csr_array, rows: np.ndarray) -> sparse.csr_array:

@@ -10,11 +10,10 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from lyapgrid.core.errors import SolveError
 from lyapgrid.solvers.backends.base import INFEASIBLE, Backend, Options
-from lyapgrid.solvers.compile.problem import Problem, varying_rows
+from lyapgrid.solvers.compile.problem import Problem
 from lyapgrid.solvers.elimination.flows import Elimination, Flows
 from lyapgrid.solvers.elimination.interior import Interior
 from lyapgrid.solvers.elimination.part import Basis, Numbers, Parts, PartSolver
@@ -77,9 +76,6 @@ class Reduced(Backend):
         self._parts = Parts(problem, self._elimination)
         self._limits, self._injections = self._parts.limits, self._parts.injections
         self._required = ~self._limits & ~self._injections
-        weights = sparse.vstack([problem.cost, problem.lower, problem.upper], format="csr")
-        self._constants, self._varying = weights[:, [0]].toarray().ravel(), np.flatnonzero(varying_rows(weights))
-        self._variation = weights[self._varying]
         self.retention = Retention()
         self.start: Start | None = None
         self._solver = self._new_solver()
@@ -89,7 +85,7 @@ class Reduced(Backend):
         return Interior(self._problem.hessian) if self._problem.hessian.nnz else Simplex(self._highs_options)
 
     def solve(self, parameters: Array) -> Array:
-        data = self._data_at(parameters)
+        data = _Data(*self._problem.numbers_at(parameters))
         start = self.start or self.cold_start(data.cost)
         rest = np.where(start.high, data.upper, data.lower)
         movable = self._injections & (data.lower < data.upper)
@@ -102,18 +98,15 @@ class Reduced(Backend):
             except SolveError as error:
                 joining = self._remedy(error, chosen, data, rest, basis)
             else:
-                gain = np.where(start.high, point.multipliers, -point.multipliers)
-                joining = self._violated(point, chosen) | (movable & ~chosen & (gain > _ATTRACTIVE))
+                would_fall, would_rise = point.multipliers > _ATTRACTIVE, point.multipliers < -_ATTRACTIVE
+                attractive = (start.high & would_fall) | (~start.high & would_rise)
+                joining = self._violated(point, chosen) | (movable & ~chosen & attractive)
                 if not joining.any():
                     break
+                del point  # over a long horizon it is large
             chosen |= joining
         self.start = self._next_start(start, point)
         return np.concatenate([point.values[: self._count], point.multipliers[self._count :]])
-
-    def _data_at(self, parameters: Array) -> _Data:
-        numbers, upper_start = self._constants.copy(), self._count + self._limits.size
-        numbers[self._varying] = self._variation @ parameters
-        return _Data(numbers[: self._count], numbers[self._count : upper_start], numbers[upper_start:])
 
     def cold_start(self, cost: Array) -> Start:
         """No limit binds, and only the last resorts rest."""
@@ -136,7 +129,8 @@ class Reduced(Backend):
 
         hessian, values = self._problem.hessian, elimination.activities(x, law_sides)
         multipliers = elimination.multipliers(duals, data.cost + hessian @ x if hessian.nnz else data.cost)
-        return _Point(values, multipliers, np.maximum(data.lower - values, values - data.upper))
+        excess = data.lower - values
+        return _Point(values, multipliers, np.maximum(excess, values - data.upper, out=excess))
 
     def _violated(self, point: _Point, chosen: np.ndarray) -> np.ndarray:
         """The limits to add. Their number may double from round to round."""
@@ -163,10 +157,11 @@ class Reduced(Backend):
         raise error
 
     def _next_start(self, start: Start, point: _Point) -> Start:
-        keep, stay, pressure = self.retention, start.stay - (start.stay > 0), np.abs(point.multipliers)
+        keep, stay = self.retention, start.stay - (start.stay > 0)
+        is_near = keep.slack_share * np.abs(point.values) + point.excess > -_VIOLATED
+        stay[self._limits & is_near] = keep.limit_solves
+        pressure = np.abs(point.multipliers)
         stay[self._injections & (pressure < keep.price_gap)] = keep.injection_solves
-        slack = -point.excess - _VIOLATED
-        stay[self._limits & (slack < keep.slack_share * np.abs(point.values))] = keep.limit_solves
         pressed = self._injections & (pressure > _ATTRACTIVE)
         return Start(stay, np.where(pressed, point.multipliers < 0, start.high), start.basic)
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from lyapgrid.core.building import find_source
+from lyapgrid.core.matrices import repeated
 from lyapgrid.solvers.compile.compiler import CompiledModel
 from lyapgrid.solvers.compile.problem import Problem
 from lyapgrid.solvers.dispatch import DispatchPorts
@@ -93,16 +94,21 @@ class Horizon:
 
     def problem(self) -> Problem:
         """All slots as one problem."""
-        each, count = sparse.eye_array(self.slots), self.variables
-        matrix = sparse.kron(each, self.matrix, "csc")
+        count, matrix = self.variables, repeated(self.matrix, self.slots)
         for link in self.links:
-            later = np.flatnonzero(link.holds[1:]) + 1
-            slot_before = sparse.coo_array((np.ones(later.size), (later, later - 1)), shape=each.shape)
-            matrix += sparse.kron(slot_before, link.weights, "csc")
+            matrix += self._coupling(link)
         lower, upper = self.as_one(self.lower), self.as_one(self.upper)
-        whole = Problem.fixed(matrix, sparse.kron(each, self.hessian, "csc"), self.cost.ravel(), lower, upper)
+        hessian = repeated(self.hessian.tocsr(), self.slots)
+        whole = Problem.fixed(matrix, hessian, self.cost.ravel(), lower, upper)
         integers = count * np.arange(self.slots)[:, None] + np.array(self.integers, dtype=int)
         return replace(whole, integers=tuple(integers.ravel().tolist()))
+
+    def _coupling(self, link: Link) -> sparse.csr_array:
+        """The link's weights in the rows of each slot in which it holds, and the columns of the slot before."""
+        each = repeated(link.weights, self.slots).tocoo()
+        slots = each.row // self.matrix.shape[0]
+        holds = link.holds[slots] & (slots > 0)
+        return sparse.csr_array((each.data[holds], (each.row[holds], each.col[holds] - self.variables)), each.shape)
 
     def as_one(self, by_slot: np.ndarray) -> np.ndarray:
         """The inverse of `by_slot`."""

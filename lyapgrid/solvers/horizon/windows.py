@@ -106,7 +106,7 @@ class Windows:
     def at_once(self, horizon: Horizon, start: Start | None) -> tuple[Array, Start]:
         """The solution and the start that it leaves, each with one row per slot."""
         problem, choice = horizon.problem(), self.engine.choice
-        members = horizon.by_slot(np.arange(problem.variables + problem.constraints))
+        members = horizon.by_slot(np.arange(problem.variables + problem.constraints, dtype=np.int32))
         flows = Flows(*(members[:, part[0]] for part in self.flows))
         reduced = Reduced(problem, flows, choice.options)
         reduced.retention = _RETENTION if problem.hessian.nnz else _LINEAR_RETENTION
