@@ -1,8 +1,10 @@
 """Programs solved in injections give what the whole program gives."""
 
+import itertools
 import json
 
 import numpy as np
+import piqp
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
@@ -98,6 +100,20 @@ def test_plans_that_rounding_stalls_need_no_second_solver():
     result = lg.simulate(study, "mpc")
     assert result.statistics["fallbacks"] == 0
     assert result.total_cost == approx(lg.simulate(study, "mpc", "clarabel").total_cost, rel=1e-3)
+
+
+def test_refining_is_given_up_where_it_stalls_too(monkeypatch):
+    solves = itertools.count()
+
+    class StallsFirstAndWhenRefining(piqp.SparseSolver):
+        def solve(self):
+            if next(solves) == 0 or self.settings.iterative_refinement_always_enabled:
+                self.settings.max_iter = 1
+            return super().solve()
+
+    monkeypatch.setattr(piqp, "SparseSolver", StallsFirstAndWhenRefining)
+    study = lg.load_study("sun-balancing", overrides={"flexible_load.*.unserved_share": 1}).window(0, 10)
+    assert lg.simulate(study, "greedy").statistics["solves"]["piqp"] >= 9
 
 
 def test_an_infeasible_slot_is_still_diagnosed():

@@ -63,6 +63,8 @@ class Interior:
             self._refines = True
             self._set_up(part, equal, vectors)
             status = self._solver.solve().name
+        if status == "PIQP_MAX_ITER_REACHED" and self._refines:  # refining stalls others, which do well without
+            self._refines, self._part = False, None
         if status != "PIQP_SOLVED" and not self._nearly_solved():
             self._part = None
             raise SolveError("", _STATUS_WORDS.get(status, "no convergence"))
