@@ -37,7 +37,6 @@ class Plan:
     ) -> None:
         self._system, self.slots, self._corrects = system, slots, corrects
         self._read = np.full(system.input_layout.size, True) if reads_forecasts else _certain_inputs(system)
-        self._reads_all = self._read.all()
         self._has_storage = bool(system.fleet.usable.any())
         uncertain = _uncertain_inputs(system, reads_forecasts)
         self.foresees_load = not (uncertain & (system.net_load_weights != 0)).any()
@@ -77,7 +76,7 @@ class Plan:
 
     def _forecast_in(self, observation: Observation) -> Inputs:
         forecast = observation.forecast(self.slots - 1)
-        if self._reads_all:
+        if self._read.all():
             return forecast
         return Inputs(forecast.layout, np.where(self._read, forecast.values, observation.usual(self.slots - 1).values))
 

@@ -85,17 +85,13 @@ class _Regression:
 
     def at(self, conditions: Array) -> Array:
         slopes = self._mean + (conditions - self._usual) @ self._effects
-        return _falling(np.minimum(np.maximum(slopes, self._low), self._high))
+        slopes = np.minimum(np.maximum(slopes, self._low), self._high)
+        slopes.sort(axis=2)
+        return slopes[..., ::-1]  # a concave value, which the dispatch needs
 
     @cached_property
     def in_usual_conditions(self) -> Array:
         return self.at(self._usual)[:, 0]
-
-
-def _falling(slopes: Array) -> Array:
-    """A concave value, which the dispatch needs. Sorts in place."""
-    slopes.sort(axis=2)
-    return slopes[..., ::-1]
 
 
 class ValueFit:
@@ -179,8 +175,7 @@ def _conditions(past: Past, recent: int) -> Array:
     """Storages by slots by three: the storage's price, its mean with the `recent` slots before, and the net load."""
     prices = past.prices.sum(axis=2).T / STEPS
     sums = prices.cumsum(axis=1)
-    if prices.shape[1] > recent + 1:
-        sums[:, recent + 1 :] -= sums[:, : -recent - 1].copy()
+    sums[:, recent + 1 :] -= sums[:, : -recent - 1].copy()
     conditions = np.empty((*prices.shape, 3))
     conditions[..., 0], conditions[..., 2] = prices, past.net_load_mw
     conditions[..., 1] = sums / np.minimum(np.arange(1, prices.shape[1] + 1), recent + 1)
