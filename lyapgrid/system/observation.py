@@ -20,20 +20,20 @@ class History:
     def __init__(self, layout: Layout, slots_per_day: int) -> None:
         self.layout, self.slots_per_day = layout, slots_per_day
         self._keep = PAST_DAYS * slots_per_day + 1
-        self._rows: list[Array] = []
+        self._rows, self._count = np.empty((2 * self._keep, layout.size)), 0
 
     def append(self, values: Array) -> None:
-        self._rows.append(values)
-        if len(self._rows) > 2 * self._keep:
-            del self._rows[: -self._keep]
+        if self._count == len(self._rows):  # into a new array, since a policy may still hold a view of this one
+            self._rows, self._count = np.roll(self._rows, self._keep, axis=0), self._keep
+        self._rows[self._count] = values
+        self._count += 1
 
     def drop_last(self) -> None:
-        self._rows.pop()
+        self._count -= 1
 
     def recent(self) -> Array:
         """One row per slot, the oldest first."""
-        rows = self._rows[-self._keep :]
-        return np.array(rows).reshape(len(rows), self.layout.size)
+        return self._rows[max(self._count - self._keep, 0) : self._count]
 
     def forecast(self, slots: int) -> Array:
         """For each coming slot, the mean at that time of day; the present value before there is one."""

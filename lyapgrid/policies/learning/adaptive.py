@@ -44,6 +44,9 @@ class Adaptive(CheckedOptions, Policy):
     memory_days: Annotated[Number, Field(ge=1, le=3660)] = 56
     trained: Path | Experience | None = None
 
+    _fineness = 1.0  # scales the number of the value's bands and pieces
+    _slots_per_curve = 1  # of prices, as a rule
+
     def __post_init__(self) -> None:
         if not isinstance(self.trained, str | Path | Experience | None):
             raise InputError(f"must be the path of a file, not {self.trained!r:.80}", "trained")
@@ -106,7 +109,7 @@ class Adaptive(CheckedOptions, Policy):
                 raise InputError(error.cause, f"policy.{self.name}.trained", self._file) from None
         if system.fleet.usable.any():
             self._learner = self._new_learner(system)
-            self._level_value = LevelValue(system)
+            self._level_value = LevelValue(system, fineness=self._fineness)
             if isinstance(self.trained, Experience):
                 self._learner.remember(self.trained.rows)
                 self._take_rows_from(metered=self.trained.connection is not None)
@@ -114,7 +117,7 @@ class Adaptive(CheckedOptions, Policy):
 
     def _new_learner(self, system: System) -> ValueLearner:
         if (connection := Connection.of(system, hooked=bool(self._hooks))) is None:
-            return ValueLearner(system.fleet, system.slots_per_day, self.memory_days)
+            return ValueLearner(system.fleet, system.slots_per_day, self.memory_days, self._fineness)
         self._meter = Meter(connection, system.storages, system.slot_minutes)
         learner = MeterLearner(self._meter, self.memory_days)
         self._defender = learner if connection.demand_charge else None
@@ -131,7 +134,7 @@ class Adaptive(CheckedOptions, Policy):
     def _build(self) -> None:
         super()._build()
         if self._learner:
-            self._probe = self._meter or PriceProbe(self.system, self._compile)
+            self._probe = self._meter or PriceProbe(self.system, self._compile, self._slots_per_curve)
         if self._plans:
             model = self._formulated(self._formulate_plan, self._plan.slots)
             self._plan.program = RollingProgram(model, self.system, self._engine)

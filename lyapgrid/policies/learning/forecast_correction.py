@@ -6,14 +6,14 @@ import numpy as np
 
 from lyapgrid.system import Array, Inputs, Observation, System
 
-_TINY = np.finfo(float).tiny
+_LEAST_UNEXPLAINED = 0.02  # of an error's variance, or the trend of a steady error would be all noise
 
 
 class ForecastCorrection:
-    """Adds rho(k) e to the forecast for k slots ahead, for each series on its own.
+    """Adds to each forecast the error that the last two errors predict, for each series on its own.
 
-    e is the present value less what was forecast for it a slot ago, and rho the autocorrelation of such
-    errors so far. Exact forecasts have no error, and independent errors teach a rho near 0.
+    An error is the present value less what was forecast for it a slot ago. The prediction follows from the
+    autocorrelation of the errors so far. Exact forecasts have no error, and independent errors predict none.
     """
 
     def __init__(self, system: System, slots: int) -> None:
@@ -27,15 +27,19 @@ class ForecastCorrection:
 
     def corrected(self, observation: Observation, forecast: Inputs) -> Inputs:
         """Within the range of the values seen and forecast, so that a power or a penalty keeps its sign."""
-        now, raw = observation.inputs.values, forecast.values
-        falling = np.maximum(np.minimum.accumulate(self._products), 0.0)  # so that rho falls from 1, and not below 0
-        change = falling[1:] / np.maximum(falling[0], _TINY) * self._error(now)
+        erring = self._products[0].nonzero()[0]
+        if not erring.size:
+            return forecast
+        now, raw = observation.inputs.values, forecast.values[:, erring]
+        change = _lasting(self._error(now)[erring], self._errors[0, erring], self._products[:, erring])
         if change[dark := raw == 0].any():  # the night stays dark, however sunny the evening was
             past = observation.past.values
             if len(past) >= self._day:
-                change[dark & (past[self._day_before] == 0)] = 0.0
-        known = np.concatenate([self._extremes, now[None], raw])
-        return Inputs(self._layout, np.minimum(np.maximum(raw + change, known.min(axis=0)), known.max(axis=0)))
+                change[dark & (past[self._day_before[:, None], erring] == 0)] = 0.0
+        known = np.concatenate([self._extremes[:, erring], now[None, erring], raw])
+        values = forecast.values.copy()
+        values[:, erring] = np.minimum(np.maximum(raw + change, known.min(axis=0)), known.max(axis=0))
+        return Inputs(self._layout, values)
 
     def record(self, observation: Observation, forecast: Inputs) -> None:
         """`forecast` is this slot's, uncorrected."""
@@ -56,3 +60,13 @@ class ForecastCorrection:
         for name in self.get_state():
             rows = state[name]
             setattr(self, f"_{name}", np.array(rows, dtype=float).reshape(len(rows), self._layout.size))
+
+
+def _lasting(error: Array, error_before: Array, products: Array) -> Array:
+    """Coming slots by series: the least-squares prediction from the two errors. The last slot goes by one."""
+    falling = np.maximum(np.minimum.accumulate(products), 0.0)  # so that rho falls from 1, and not below 0
+    rho = falling[1:] / falling[0]
+    prediction = rho * error
+    trend = (error_before - prediction[0]) / np.maximum(1 - rho[0] ** 2, _LEAST_UNEXPLAINED)
+    prediction[:-1] += (rho[1:] - rho[0] * rho[:-1]) * trend
+    return prediction

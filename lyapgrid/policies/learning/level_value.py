@@ -10,7 +10,6 @@ from lyapgrid.solvers.parametric import Program
 from lyapgrid.system import Array, System
 
 _PIECES = 12
-_MIDDLES = (np.arange(_PIECES) + 0.5) / _PIECES
 
 # Energy is not bought only to be sold later at the same price, and no load is shed to store it.
 _IMPATIENCE = 1e-3
@@ -34,7 +33,9 @@ def _slopes_at(shares: Array, slopes: Array) -> Array:
 class LevelValue:
     """The value of the levels at the end of one slot. Its pieces are spread over the levels within reach by then."""
 
-    def __init__(self, system: System, slot: int = 1) -> None:
+    def __init__(self, system: System, slot: int = 1, fineness: float = 1.0) -> None:
+        self._pieces = round(fineness * _PIECES)
+        self._middles = (np.arange(self._pieces) + 0.5) / self._pieces
         fleet = self._fleet = system.fleet
         self._slot, self._block = slot, f"value_{slot}"
         gathered = (fleet.retention[:, None] ** np.arange(slot)).sum(axis=1)
@@ -47,7 +48,7 @@ class LevelValue:
     def formulate(self, model: Any) -> None:
         """The level is `floor_mwh` plus pieces of up to `piece_mwh`, which falling prices fill in order."""
         model.add_component(self._block, value := pyo.Block())
-        value.pieces = pyo.RangeSet(_PIECES)
+        value.pieces = pyo.RangeSet(self._pieces)
         value.floor_mwh = parameter(model.storages)
         value.piece_mwh = parameter(model.storages)
         value.price = parameter(model.storages, value.pieces)
@@ -63,7 +64,7 @@ class LevelValue:
         fleet, kept = self._fleet, self._kept * storage_mwh
         floor = np.maximum(kept - self._most_out, fleet.min_mwh)
         reach = np.maximum(np.minimum(kept + self._most_in, fleet.capacity_mwh) - floor, 0.0)
-        shares = ((floor - fleet.min_mwh)[:, None] + reach[:, None] * _MIDDLES) / self._span
+        shares = ((floor - fleet.min_mwh)[:, None] + reach[:, None] * self._middles) / self._span
         limited = np.minimum(np.maximum(_slopes_at(shares, slopes), -self._limit), self._limit)
-        program[f"{self._block}.floor_mwh"], program[f"{self._block}.piece_mwh"] = floor, reach / _PIECES
+        program[f"{self._block}.floor_mwh"], program[f"{self._block}.piece_mwh"] = floor, reach / self._pieces
         program[f"{self._block}.price"] = limited * (weight * (1 - _IMPATIENCE))

@@ -34,6 +34,7 @@ class Plan:
         hedge: float | None = None,
         corrects: bool = True,
         reads_forecasts: bool = False,
+        fineness: float = 1.0,
     ) -> None:
         self._system, self.slots, self._corrects = system, slots, corrects
         self._read = np.full(system.input_layout.size, True) if reads_forecasts else _certain_inputs(system)
@@ -44,7 +45,7 @@ class Plan:
         default = (_HEDGE_FOR_PEAKS if fears_peaks else _HEDGE) if self._has_storage and uncertain.any() else 0.0
         self.hedge = default if hedge is None else hedge
         self._correction = ForecastCorrection(system, slots - 1)
-        self._end_value = LevelValue(system, slots)
+        self._end_value = LevelValue(system, slots, fineness)
         self.unplanned, self._found = 0, True
 
     def formulate(self, model: Any) -> None:

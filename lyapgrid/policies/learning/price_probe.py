@@ -36,8 +36,10 @@ class PriceProbe:
     included. Since the storages move together, it includes the fleet's effect on the price.
     """
 
-    def __init__(self, system: System, compile_model: Callable[[Callable[[Any], None]], DispatchProgram]) -> None:
-        self._system, fleet = system, system.fleet
+    def __init__(
+        self, system: System, compile_model: Callable[[Callable[[Any], None]], DispatchProgram], slots_apart: int
+    ) -> None:
+        self._system, self._slots_apart, fleet = system, slots_apart, system.fleet
         edges = step_edges_mwh(fleet, STEPS).T
         middles = (edges[:-1] + edges[1:]) / 2
         charging = np.arange(STEPS)[:, None] >= STEPS // 2
@@ -74,8 +76,8 @@ class PriceProbe:
         """
         self._program.load(observation)
         duals = np.empty_like(self._held_mw)
-        # Up in one slot and down in the next, so that a solve starts near the last.
-        first, *inner, last = range(STEPS)[:: -1 if observation.slot % 2 else 1]
+        # Up one time and down the next, so that a solve starts near the last.
+        first, *inner, last = range(STEPS)[:: -1 if observation.slot // self._slots_apart % 2 else 1]
         for step in (first, last):
             duals[step] = self._duals_at(step)
         rise = duals[-1] - duals[0]

@@ -40,10 +40,10 @@ class Recursion:
 
     fewest_bands = 16
 
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Fleet, fineness: float = 1.0) -> None:
         span, moves = fleet.capacity_mwh - fleet.min_mwh, step_edges_mwh(fleet, _ACTIONS - 1)
         self.slots_to_cross = float((span / np.where(fleet.usable, np.abs(moves).max(axis=1), np.inf)).max())
-        self.bands = min(max(math.ceil(4 * self.slots_to_cross), self.fewest_bands), _MOST_BANDS)
+        self.bands = min(math.ceil(fineness * max(4 * self.slots_to_cross, self.fewest_bands)), _MOST_BANDS)
         width = np.where(span > 0, span / self.bands, 1.0).reshape(-1, 1, 1, 1)
         bands_owed = (fleet.final_mwh - fleet.min_mwh) / width.ravel()
         self.owed = np.clip(bands_owed[:, None] - np.arange(self.bands), 0, 1)  # each band's share below final_mwh
@@ -80,7 +80,8 @@ class _Regression:
 
     def __init__(self, samples: _Samples, slopes: Array) -> None:
         self._usual, self._mean = samples.usual, (samples.shares @ slopes)[:, None]
-        self._low, self._high = slopes.min(axis=1, keepdims=True), slopes.max(axis=1, keepdims=True)
+        by_sample = slopes.swapaxes(0, 1).copy()  # NumPy is slow to reduce a middle axis
+        self._low, self._high = by_sample.min(axis=0)[:, None], by_sample.max(axis=0)[:, None]
         self._effects = samples.projection @ (slopes - self._mean)
 
     def at(self, conditions: Array) -> Array:

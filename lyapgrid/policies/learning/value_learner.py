@@ -16,8 +16,8 @@ _HALF_LIVES = 3  # in the length of the memory
 class ValueLearner:
     """The fit depends on the remembered slots alone, so they are all that has to be saved."""
 
-    def __init__(self, fleet: Fleet, slots_per_day: int, memory_days: float) -> None:
-        self._recursion, self._day, self._storages = Recursion(fleet), slots_per_day, len(fleet.min_mwh)
+    def __init__(self, fleet: Fleet, slots_per_day: int, memory_days: float, fineness: float = 1.0) -> None:
+        self._recursion, self._day, self._storages = Recursion(fleet, fineness), slots_per_day, len(fleet.min_mwh)
         self._keep = min(round(memory_days * slots_per_day) + 1, _MOST_SLOTS)
         self.remember(np.empty(0))
 
@@ -36,6 +36,11 @@ class ValueLearner:
         fitted, day, count = self._fitted, self._day, len(self._rows)
         if count - fitted >= min(fitted, max(day, min(fitted // 7, 3 * day))) or fitted <= day == count - 1:
             self._renew()
+
+    def last_slot(self) -> tuple[float, Array]:
+        """Its net load, and its price curves."""
+        row = self._rows[-1]
+        return row.item(1), row[2:].reshape(-1, STEPS)
 
     def _renew(self) -> None:
         del self._rows[: -self._keep]
