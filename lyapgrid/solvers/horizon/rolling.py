@@ -9,10 +9,10 @@ from lyapgrid.solvers.dispatch import DispatchProgram
 from lyapgrid.solvers.elimination.reduced import Reduced, Retention
 
 # In a slot that changes much, and in the others.
-_PRICE_CHANGES = 8.0, 1.5  # in compiled units, in which the typical price is about 30
+_PRICE_CHANGES = 8.0, 1.0  # in compiled units, in which the typical price is about 30
 _FLOW_CHANGES = 0.3, 0.1  # shares
 
-_LIMIT_SOLVES = 8
+_INJECTION_SOLVES, _LIMIT_SOLVES = 3, 8
 
 
 class RollingProgram(DispatchProgram):
@@ -42,7 +42,7 @@ class RollingProgram(DispatchProgram):
         changing[last] = changing[later[later[last]]] = True
         usual = Retention()
         if not self.problem.hessian.nnz:  # an interior-point method is slow to find that it lacks an injection
-            usual = Retention(np.where(changing, *_PRICE_CHANGES), injection_solves=1)
+            usual = Retention(np.where(changing, *_PRICE_CHANGES), injection_solves=_INJECTION_SOLVES)
         return usual._replace(slack_share=np.where(changing, *_FLOW_CHANGES), limit_solves=_LIMIT_SOLVES)
 
 
