@@ -20,11 +20,12 @@ class History:
     def __init__(self, layout: Layout, slots_per_day: int) -> None:
         self.layout, self.slots_per_day = layout, slots_per_day
         self._keep = PAST_DAYS * slots_per_day + 1
-        self._rows, self._count = np.empty((2 * self._keep, layout.size)), 0
+        self._rows, self._count = np.empty((1, layout.size)), 0
 
     def append(self, values: Array) -> None:
         if self._count == len(self._rows):  # into a new array, since a policy may still hold a view of this one
-            self._rows, self._count = np.roll(self._rows, self._keep, axis=0), self._keep
+            kept = self.recent()
+            self._rows, self._count = np.concatenate([kept, np.empty_like(kept)]), len(kept)
         self._rows[self._count] = values
         self._count += 1
 

@@ -1,5 +1,6 @@
 """How mpc corrects its forecasts, and when it lets a price curve serve a second slot."""
 
+import tracemalloc
 from datetime import datetime
 
 import numpy as np
@@ -93,3 +94,12 @@ def test_the_past_is_the_last_week_and_stays_as_it_was_seen():
 
     lg.simulate(town(np.arange(40.0)).replace(slot_minutes=1440), Keeper())
     assert [past.ravel().tolist() for past in seen] == [list(range(max(slot - 7, 0), slot)) for slot in range(40)]
+
+
+def test_a_history_of_seconds_takes_memory_only_for_the_slots_seen():
+    layout = town([100]).input_layout
+    tracemalloc.start()
+    History(layout, 86_400).append(np.ones(1))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 100_000  # a week of one series is 4.8 MB
